@@ -1,0 +1,62 @@
+export type Floats = Float32Array | Float64Array;
+export type Precision = 'f32' | 'f64';
+
+/** A dense row-major matrix. */
+export interface Matrix {
+  data: Floats;
+  shape: [rows: number, columns: number];
+}
+
+/** One point a row. A flat array is N points in 1-D. */
+export type Points = Matrix | ArrayLike<ArrayLike<number>> | ArrayLike<number>;
+
+export function floats(precision: Precision, length: number): Floats {
+  return precision === 'f32' ? new Float32Array(length) : new Float64Array(length);
+}
+
+export function precisionOf(data: Floats): Precision {
+  return data instanceof Float32Array ? 'f32' : 'f64';
+}
+
+export function zeros(rows: number, columns: number, precision: Precision = 'f64'): Matrix {
+  return { data: floats(precision, rows * columns), shape: [rows, columns] };
+}
+
+/** A vector as a matrix of one column, sharing its memory. */
+export function asColumn(data: Floats): Matrix {
+  return { data, shape: [data.length, 1] };
+}
+
+/** A view of row i. */
+export function row({ data, shape }: Matrix, i: number): Floats {
+  return data.subarray(i * shape[1], (i + 1) * shape[1]);
+}
+
+/** A view of the rows from `start` up to `end`, or to the last if that comes first. */
+export function rowRange({ data, shape: [rows, columns] }: Matrix, start: number, end: number): Matrix {
+  const stop = Math.min(end, rows);
+  return { data: data.subarray(start * columns, stop * columns), shape: [stop - start, columns] };
+}
+
+/** A copy of the given rows. */
+export function takeRows(matrix: Matrix, indices: ArrayLike<number>): Matrix {
+  const columns = matrix.shape[1];
+  const taken = zeros(indices.length, columns, precisionOf(matrix.data));
+  for (let i = 0; i < indices.length; i++) taken.data.set(row(matrix, indices[i]), i * columns);
+  return taken;
+}
+
+export function take(values: ArrayLike<number>, indices: ArrayLike<number>): Float64Array {
+  return Float64Array.from(indices, (i) => values[i]);
+}
+
+/** 0, 1, …, count − 1. */
+export function range(count: number): Uint32Array {
+  const indices = new Uint32Array(count);
+  for (let i = 0; i < count; i++) indices[i] = i;
+  return indices;
+}
+
+export function roundUp(value: number, multiple: number): number {
+  return Math.ceil(value / multiple) * multiple;
+}
