@@ -1,0 +1,107 @@
+import { createReadStream, fstatSync } from 'node:fs';
+import { invalid, messageOf, PivcholError, show } from '../core/errors.js';
+import { type DateOrder, type DecimalMark, type ReadOptions, readTable, type Table } from '../table/index.js';
+
+/** The flags of every command that reads a table, for `parseArgs` of node:util. */
+export const INPUT_OPTIONS = {
+  columns: { type: 'string', multiple: true },
+  missing: { type: 'string', multiple: true },
+  delimiter: { type: 'string' },
+  decimal: { type: 'string' },
+  'date-order': { type: 'string' },
+  encoding: { type: 'string' },
+  header: { type: 'boolean' },
+  'no-header': { type: 'boolean' },
+  skip: { type: 'string' },
+} as const;
+
+export const INPUT_HELP = `FILE is delimited text, JSON or .npy, or - for standard input. Its form is detected.
+  --columns LIST      names, numbers from 1 or ranges: x,y,4-6 (default: all numbers and dates)
+  --missing MARKER    a further marker of a missing value, such as -200; may be repeated
+  --delimiter D       one character, or tab, space, aligned or none
+  --decimal MARK      the decimal mark: . or ,
+  --date-order ORDER  dmy, mdy or ymd, for dates such as 01/02/03
+  --encoding NAME     such as windows-1251 or shift_jis
+  --header            the first row holds the column names
+  --no-header         the first row is data
+  --skip N            ignore the first N lines`;
+
+/** What `parseArgs` makes of `INPUT_OPTIONS`. */
+export interface InputFlags {
+  columns?: string[];
+  missing?: string[];
+  delimiter?: string;
+  decimal?: string;
+  'date-order'?: string;
+  encoding?: string;
+  header?: boolean;
+  'no-header'?: boolean;
+  skip?: string;
+}
+
+const CAUSES = new Map([
+  ['ENOENT', 'there is no such file'],
+  ['ENOTDIR', 'there is no such file'],
+  ['EISDIR', 'it is a directory, not a file'],
+  ['EACCES', 'permission is denied'],
+  ['EPERM', 'permission is denied'],
+]);
+
+/** Rewrites `--missing -200` as `--missing=-200`. `parseArgs` refuses a value that starts with a dash. */
+export function attachMissingMarkers(args: readonly string[]): string[] {
+  const attached: string[] = [];
+  for (const arg of args) {
+    if (attached.at(-1) === '--missing' && /^-(?!-.)/.test(arg)) attached[attached.length - 1] += `=${arg}`;
+    else attached.push(arg);
+  }
+  return attached;
+}
+
+/** The columns that `--columns` lists, for `selectColumns`. A name with a comma goes in double quotes. */
+export function columnsOf({ columns }: InputFlags): string[] | undefined {
+  return columns
+    ?.flatMap((list) => list.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? [])
+    .map((ref) => ref.trim().replace(/^"(.*)"$/, '$1'));
+}
+
+/** Reads `file`, or standard input if it is "-". Every failure is `invalid-input`, and names the file. */
+export async function readInput(file: string, flags: InputFlags): Promise<Table> {
+  const options = readOptionsOf(flags);
+  const name = file === '-' ? 'standard input' : JSON.stringify(file);
+  try {
+    return await readTable(bytesOf(file), options);
+  } catch (error) {
+    if (error instanceof PivcholError) {
+      throw new PivcholError(error.code, `Cannot read ${name}. ${error.message}`, { cause: error });
+    }
+    if (!(error instanceof Error && 'code' in error)) throw error;
+    const cause = CAUSES.get(String(error.code)) ?? messageOf(error);
+    throw new PivcholError('invalid-input', `Cannot read ${name}: ${cause}.`, { cause: error });
+  }
+}
+
+/** A generator, so that nothing is opened when the options are refused. */
+async function* bytesOf(file: string): AsyncGenerator<Uint8Array> {
+  if (file !== '-') return yield* createReadStream(file);
+  // Node presents a directory on standard input as an empty stream.
+  if (fstatSync(0).isDirectory()) throw invalid('It is a directory, not a file.');
+  yield* process.stdin;
+}
+
+function readOptionsOf(flags: InputFlags): ReadOptions {
+  const { missing, delimiter, encoding, header, skip } = flags;
+  if (header && flags['no-header']) throw invalid('Give --header or --no-header, not both.');
+  if (skip !== undefined && !/^\d+$/.test(skip)) {
+    throw invalid(`--skip must be a whole number of lines, not ${show(skip)}.`);
+  }
+  return {
+    missing,
+    delimiter,
+    encoding,
+    // readTable checks these two.
+    decimal: flags.decimal as DecimalMark | undefined,
+    dateOrder: flags['date-order'] as DateOrder | undefined,
+    header: flags['no-header'] ? false : header,
+    skip: skip === undefined ? undefined : Number(skip),
+  };
+}

@@ -1,0 +1,88 @@
+import { invalid } from '../core/errors.js';
+import { ColumnReader, type Context } from './column.js';
+import { MissingMarkers } from './missing.js';
+import type { ReadOptions } from './options.js';
+import { type Cell, type Reading, readingsFor } from './readings.js';
+import { checkSize, type Column, positionalName, type Table } from './table.js';
+
+/** What pandas and R call an index column that they have read back and saved again. */
+const SAVED_INDEX = /^(?:unnamed: ?0(?:\.\d+)?|\.\.\.1|rownames)$/i;
+const COUNTER = /^(?:#|№|id|idx|index|no\.?|nr\.?|obs|row|row[ _.]?(?:id|no|num|number)|s\.? ?no\.?)$/i;
+
+/** Gathers rows of cells, from text or JSON, into a table. */
+export class TableBuilder {
+  rows = 0;
+  private readonly labels: string[] = [];
+  private readonly readers: ColumnReader[] = [];
+  private readonly readings: Reading[];
+  private readonly missing: MissingMarkers;
+
+  constructor(options: ReadOptions) {
+    this.readings = readingsFor(options);
+    this.missing = new MissingMarkers(options);
+  }
+
+  get width(): number {
+    return this.readers.length;
+  }
+
+  /** Returns the column's index. An empty label leaves it unnamed. */
+  addColumn(label: string): number {
+    checkSize(this.rows, this.width + 1);
+    this.labels.push(label.normalize().replace(/\s+/g, ' ').trim());
+    return this.readers.push(new ColumnReader(this.readings, this.missing)) - 1;
+  }
+
+  /** Sets a cell of the row being built. `place` is where messages say that it is. */
+  addCell(column: number, cell: Cell, place: number): void {
+    this.readers[column].add(cell, this.rows, place);
+  }
+
+  endRow(): void {
+    checkSize(++this.rows, this.width);
+  }
+
+  finish(unit: Context['unit'], pointIsUsual: boolean, notes: string[]): Table {
+    const { rows, labels } = this;
+    if (rows === 0 || this.width === 0) throw invalid('The file has no data rows.');
+    const hasHeader = labels.some((label) => label !== '');
+    const names = uniqueNames(labels);
+    const proved = new Map<Reading, string>();
+    this.readers.forEach((reader, j) => {
+      const reading = reader.proved();
+      if (reading && !proved.has(reading)) proved.set(reading, names[j]);
+    });
+    const columns = this.readers.map((reader, j): Column => {
+      const column = reader.finish(names[j], { unit, proved, pointIsUsual });
+      const isIndex = (hasHeader && j === 0 && labels[j] === '') || SAVED_INDEX.test(labels[j]);
+      // An index keeps its gaps after rows are filtered. A column named "id" might be a measurement.
+      const numbersRows = isIndex
+        ? holdsThroughout(column, rows, Number.isInteger)
+        : COUNTER.test(labels[j]) &&
+          holdsThroughout(column, rows, (value, row) => value === Math.round(column.values.get(0)) + row);
+      return numbersRows && this.width > 1 ? { ...column, kind: 'row-number' } : column;
+    });
+    return { rows, columns, hasHeader, notes };
+  }
+}
+
+function holdsThroughout(
+  column: Column,
+  rows: number,
+  test: (value: number, row: number) => boolean,
+): boolean {
+  if (column.kind !== 'number') return false;
+  for (let row = 0; row < rows; row++) if (!test(column.values.get(row), row)) return false;
+  return true;
+}
+
+/** A repeated name gets its column's number, as in "x (3)", so that a model can find it again. */
+function uniqueNames(labels: string[]): string[] {
+  const taken = new Set<string>();
+  return labels.map((label, j) => {
+    let name = label || positionalName(j);
+    while (taken.has(name)) name += ` (${j + 1})`;
+    taken.add(name);
+    return name;
+  });
+}

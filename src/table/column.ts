@@ -1,0 +1,173 @@
+import { show } from '../core/errors.js';
+import type { MissingMarkers } from './missing.js';
+import { type Cell, type Reading, readingOf } from './readings.js';
+import type { Column } from './table.js';
+import { Values } from './values.js';
+
+/** A cell to quote in a message, and the line or row that it is on. */
+interface Sighting {
+  cell: Cell;
+  place: number;
+}
+
+/** A reading that has taken every cell so far. */
+interface Candidate {
+  reading: Reading;
+  /** Shared with the first candidate until the two disagree on a cell, which is the fork. */
+  values: Values;
+  fork?: Sighting;
+  latest: number;
+}
+
+/** What the rest of the file says about a column. */
+export interface Context {
+  /** What a place counts. */
+  unit: 'line' | 'row';
+  /** The readings that the table's columns have proved, each with the name of one such column. */
+  proved: Map<Reading, string>;
+  /** Whether 1.234 is a fraction when nothing says otherwise. */
+  pointIsUsual: boolean;
+}
+
+const NOUNS = { number: 'a finite number', date: 'a date', time: 'a time' };
+
+/**
+ * Turns the cells of a column into numbers in one pass, without keeping their text. Whether 1,234 has
+ * a decimal comma, or 01/02/2024 is in February, may show only much later, so every reading that
+ * still fits is carried along until a cell rules it out.
+ */
+export class ColumnReader {
+  private candidates: Candidate[];
+  /** The last cell that ruled a reading out. */
+  private witness?: Sighting;
+  /** The first cell that no candidate took. From then on cells are only counted. */
+  private stray?: Sighting;
+  private readable = 0;
+  private words = 0;
+  private wordsDiffer = false;
+  private firstReadable?: Reading;
+
+  constructor(
+    readings: Reading[],
+    private readonly missing: MissingMarkers,
+  ) {
+    const values = new Values();
+    this.candidates = readings.map((reading) => ({ reading, values, latest: NaN }));
+  }
+
+  add(cell: Cell, row: number, place: number): void {
+    if (cell === '' || (typeof cell === 'string' && this.missing.isGiven(cell))) return;
+    if (this.stray) return this.count(cell, place);
+
+    let fitting = 0;
+    for (const candidate of this.candidates) {
+      candidate.latest = candidate.reading.read(cell);
+      if (!Number.isNaN(candidate.latest)) fitting++;
+    }
+    if (fitting === 0) return this.count(cell, place);
+    if (fitting < this.candidates.length) {
+      this.candidates = this.candidates.filter(({ latest }) => !Number.isNaN(latest));
+      this.witness = { cell, place };
+    }
+    this.readable++;
+
+    const lead = this.candidates[0];
+    const markers = this.missing.numbers;
+    // Backwards, so that a fork copies the shared values before the lead writes to them.
+    for (let i = fitting - 1; i >= 0; i--) {
+      const candidate = this.candidates[i];
+      if (candidate.values === lead.values && candidate.latest !== lead.latest) {
+        candidate.values = lead.values.copy();
+        candidate.fork = { cell, place };
+      }
+      const { reading, values, latest } = candidate;
+      if (markers.length > 0 && reading.kind === 'number' && markers.includes(latest)) continue;
+      values.set(row, latest);
+    }
+  }
+
+  private count(cell: Cell, place: number): void {
+    if (typeof cell === 'string' && this.missing.has(cell)) return;
+    this.stray ??= { cell, place };
+    const reading = readingOf(cell);
+    if (reading) {
+      this.readable++;
+      this.firstReadable ??= reading;
+    } else {
+      this.words++;
+      this.wordsDiffer ||= cell !== this.stray.cell;
+    }
+  }
+
+  /** The reading of this column, if its own cells have ruled out the rival. */
+  proved(): Reading | undefined {
+    const rivals = this.rivals();
+    return this.readable > 0 && !this.stray && rivals.length === 1 ? rivals[0].reading : undefined;
+  }
+
+  private rivals(): Candidate[] {
+    return this.candidates.filter(({ reading }) => reading.kind === this.candidates[0].reading.kind);
+  }
+
+  finish(name: string, context: Context): Column {
+    if (this.stray) return this.unusable(name, this.stray, context);
+    const [lead, rival] = this.rivals();
+    const { kind } = lead.reading;
+    if (this.readable === 0) return { name, kind: 'empty', values: lead.values };
+    if (!rival?.fork) return { name, kind, values: lead.values };
+
+    const { cell } = rival.fork;
+    const where = at(rival.fork, context);
+    const usual = kind === 'number' && !String(cell).includes(',');
+    const backed = [lead, rival].filter(({ reading }) => context.proved.has(reading));
+    if (backed.length === 1) {
+      const [{ reading, values }] = backed;
+      if (usual && reading.setting === '.') return { name, kind, values };
+      const flag = `${flagOf(kind)} ${reading.setting}`;
+      const model = show(context.proved.get(reading));
+      return {
+        name,
+        kind,
+        values,
+        note: `Read ${where} in column ${show(name)} as with ${flag}, like column ${model}.`,
+      };
+    }
+    if (usual && context.pointIsUsual) return { name, kind, values: lead.values };
+    const doubt =
+      kind === 'date'
+        ? 'which could have the day or the month first. Give --date-order dmy or --date-order mdy'
+        : `which could be ${rival.reading.read(cell)} or ${lead.reading.read(cell)}. ` +
+          'Give the decimal mark: --decimal , or --decimal .';
+    const problem = `Column ${show(name)} has ${where}, ${doubt}${kind === 'date' ? '.' : ''}`;
+    return { name, kind, values: new Values(), problem };
+  }
+
+  private unusable(name: string, stray: Sighting, context: Context): Column {
+    const values = new Values();
+    const start = `Column ${show(name)} has ${at(stray, context)}`;
+    // One word among numbers, however often it comes, is a marker that nobody declared.
+    if (this.words > this.readable && (this.wordsDiffer || this.readable < 2)) {
+      return { name, kind: 'text', values, problem: `${start}: it holds text, not numbers or dates.` };
+    }
+    const kind = (this.witness ? this.candidates[0].reading : this.firstReadable)?.kind ?? 'number';
+    const other = readingOf(stray.cell);
+    if (other?.kind === kind && other.setting) {
+      const clash = this.witness ? `${at(this.witness, context)} or ` : '';
+      const what = kind === 'date' ? 'order of day and month' : 'decimal mark';
+      const problem = `${start}, whose ${what} does not agree with ${clash}${flagOf(kind)}. Correct the one that is wrong.`;
+      return { name, kind, values, problem };
+    }
+    const problem =
+      `${start}, which is not ${NOUNS[kind]}. Correct it, declare it missing with ` +
+      `--missing=${show(String(stray.cell))}, or leave the column out with --columns.`;
+    return { name, kind, values, problem };
+  }
+}
+
+function at({ cell, place }: Sighting, { unit }: Context): string {
+  return `${show(cell)} ${unit === 'line' ? 'on' : 'in'} ${unit} ${place}`;
+}
+
+function flagOf(kind: Reading['kind']): string {
+  return kind === 'date' ? '--date-order' : '--decimal';
+}

@@ -1,0 +1,204 @@
+import { invalid, show } from '../core/errors.js';
+import { usualWidth } from './delimiter.js';
+import { MissingMarkers } from './missing.js';
+import type { ReadOptions } from './options.js';
+import { readingOf } from './readings.js';
+import { isBlank, type Row, splitsOnBlanks } from './rows.js';
+import { counted } from './table.js';
+
+export interface Layout {
+  /** One for each column; empty where the file gives none. */
+  labels: string[];
+  /** Rows on earlier lines are not data. */
+  firstLine: number;
+  notes: string[];
+}
+
+/** A row, held against the columns that the rows further down show to be numeric. */
+interface Profile extends Row {
+  /** Its cells in those columns that are numbers or dates, and those that are words. */
+  numbers: string[];
+  words: string[];
+  /** The share of the table's columns in which it has something. */
+  filled: number;
+  /** Whether it has the table's width, give or take empty cells at the end. */
+  fits: boolean;
+}
+
+/** Titles and export details take at most this many rows, when they look like data themselves. */
+const LONGEST_PREAMBLE = 30;
+
+/**
+ * Finds the names and the first data row among the first rows of a file. `comment` is the last
+ * comment line above them, where NumPy and gnuplot put the names.
+ */
+export function findLayout(
+  sample: Row[],
+  comment: string[],
+  delimiter: string,
+  options: ReadOptions,
+): Layout {
+  const filled = sample.filter((row) => !isBlank(row));
+  if (filled.length === 0) throw invalid('The file has no data rows.');
+  const width = usualWidth(filled);
+  const unnamed = new Array<string>(width).fill('');
+  if (options.header === false) return { labels: unnamed, firstLine: filled[0].line, notes: [] };
+
+  const rows = profile(filled, width, new MissingMarkers(options));
+  const start = findData(rows);
+  const above = rows.slice(0, start);
+  const header = options.header ? rows[0] : (findNames(above) ?? findNumberedNames(rows, start));
+  if (header) {
+    const index = rows.indexOf(header);
+    const units = rows.slice(index + 1, Math.min(start, index + 3)).filter(isUnits);
+    const below = units.filter((row, i) => row === rows[index + 1 + i]);
+    const notes = [
+      ...skipped(rows.slice(0, index), 'above the header'),
+      ...skipped(below, 'below the header'),
+    ];
+    if (!options.header && header.numbers.length > 0) {
+      notes.push(`Took line ${header.line} as the header. If it is data, give --no-header.`);
+    }
+    const firstLine = (below.at(-1) ?? header).line + 1;
+    const indexed = !header.fits && lacksIndexName(header, rows.slice(start), width);
+    return { labels: indexed ? ['', ...header.cells] : header.cells, firstLine, notes };
+  }
+
+  const last = start < rows.length ? above.at(-1) : undefined;
+  if (last && last.numbers.length === 0 && last.cells.length > 1 && !last.fits) {
+    if (lacksIndexName(last, rows.slice(start), width)) {
+      const notes = skipped(above.slice(0, -1), 'above the header');
+      return { labels: ['', ...last.cells], firstLine: last.line + 1, notes };
+    }
+    if (!splitsOnBlanks(delimiter)) {
+      throw invalid(
+        `Line ${last.line} has ${counted(last.cells.length, 'name')}, but line ${rows[start].line} has ` +
+          `${counted(width, 'field')}. Give --delimiter, or --skip ${last.line} if that line is a title.`,
+      );
+    }
+  }
+  // A row with gaps or a stray word is still data. Only what cannot be a row of the table is a title.
+  const first = rows.findIndex((row) => row.fits && (row.numbers.length > 0 || row.words.length === 0));
+  const titles = rows.slice(0, Math.max(0, Math.min(first, start)));
+  const named = titles.length === 0 && comment.length === width && !comment.some(readingOf);
+  return {
+    labels: named ? comment : unnamed,
+    firstLine: rows[titles.length].line,
+    notes: skipped(titles, 'above the data'),
+  };
+}
+
+function profile(rows: Row[], width: number, missing: MissingMarkers): Profile[] {
+  const full = rows.filter(({ cells }) => cells.length === width);
+  const body = full.slice(full.length >> 1);
+  const used: number[] = [];
+  const numeric: number[] = [];
+  for (let j = 0; j < width; j++) {
+    const present = body.map(({ cells }) => cells[j]).filter((cell) => !missing.has(cell));
+    if (present.length > 0) used.push(j);
+    if (present.length > 0 && 2 * present.filter(readingOf).length >= present.length) numeric.push(j);
+  }
+  // With no number in sight, every column may hold a name.
+  const telling = numeric.length > 0 ? numeric : Array.from({ length: width }, (_, j) => j);
+  return rows.map(({ cells, line }) => {
+    const present = telling.map((j) => cells[j] ?? '').filter((cell) => !missing.has(cell));
+    return {
+      cells,
+      line,
+      numbers: present.filter(readingOf),
+      words: present.filter((cell) => !readingOf(cell)),
+      // pandas leaves the name of its index, the first column, empty.
+      filled: used.filter((j) => cells[j] || (j === 0 && used.length > 2)).length / Math.max(1, used.length),
+      fits: cells.length > (used.at(-1) ?? 0) && cells.slice(width).every((cell) => cell === ''),
+    };
+  });
+}
+
+function isData({ fits, numbers, words, filled }: Profile): boolean {
+  return fits && numbers.length > 0 && words.length === 0 && filled > 0.5;
+}
+
+function isLabels({ numbers, words }: Profile): boolean {
+  return numbers.length === 0 && words.length > 0;
+}
+
+/** The index of the first row that is plainly data, or the number of rows. */
+function findData(rows: Profile[]): number {
+  const from = (first: number): number => {
+    const index = rows.findIndex((row, i) => i >= first && isData(row));
+    return index < 0 ? rows.length : index;
+  };
+  const start = from(0);
+  if (rows.slice(0, start).some((row) => isLabels(row) && row.fits && row.filled === 1)) return start;
+  // Details such as "Samples,200" pass for data, but an empty line and a full header follow them.
+  const header = rows.findIndex(
+    (row, i) => i > start && i <= LONGEST_PREAMBLE && row.line > rows[i - 1].line + 1 && isLabels(row),
+  );
+  return header > 0 && rows[header].fits && rows[header].filled === 1 ? from(header) : start;
+}
+
+/** The header among the rows above the data: not a title, a row of group names or a row of units. */
+function findNames(above: Profile[]): Profile | undefined {
+  const candidates = above.filter((row) => row.fits && isLabels(row));
+  const fullest = Math.max(...candidates.map(({ filled }) => filled));
+  const full = candidates.filter(({ filled }) => filled === fullest);
+  // Of several blocks of text, the header is in the last one.
+  const block = full.findLastIndex(
+    (row, i) => i > 0 && row.line > full[i - 1].line + 1 && !isUnitsOrStray(row),
+  );
+  const [first, second] = full.slice(Math.max(0, block));
+  if (!second || second.line > first.line + 1) return first;
+  const repeats = ({ words }: Profile): boolean => new Set(words).size < words.length;
+  return repeats(first) && !repeats(second) && !second.words.every(isBracketed) ? second : first;
+}
+
+function isBracketed(cell: string): boolean {
+  return /^[([].*[)\]]$/.test(cell);
+}
+
+/** A single bare word may as well be a stray in the first data row, and must not vanish. */
+function isUnits(row: Profile): boolean {
+  return isLabels(row) && (row.words.length > 1 || isBracketed(row.words[0]));
+}
+
+function isUnitsOrStray({ words }: Profile): boolean {
+  return words.length === 1 || words.every(isBracketed);
+}
+
+/** A header in which some names are numbers: years, wavelengths, or the 0, 1, 2 of pandas. */
+function findNumberedNames(rows: Profile[], start: number): Profile | undefined {
+  const index = rows.findIndex((row) => row.fits && row.numbers.length > 0 && row.filled === 1);
+  if (index < 0 || index > start || index + 1 === rows.length) return undefined;
+  const row = rows[index];
+  const below = rows.slice(index + 1);
+  const whole = ({ numbers }: Profile): boolean => numbers.every((cell) => /^-?\d+$/.test(cell));
+  const isYear = (cell: string): boolean => /^(?:1[89]|20)\d\d$/.test(cell);
+  const counts = whole(row) && row.numbers.every((cell, j) => Number(cell) === j);
+  const years =
+    row.numbers.length > 1 &&
+    row.numbers.every((cell, j) => isYear(cell) && (j === 0 || cell > row.numbers[j - 1])) &&
+    !below.some(({ numbers }) => numbers.length > 0 && numbers.every(isYear));
+  if (years || row.words.length > row.numbers.length || (counts && row.cells[0] === '')) return row;
+  if (row.words.length === 0 && (!counts || below.some(whole) || row.numbers.length === 1)) return undefined;
+  throw invalid(
+    `Line ${row.line}, ${show(row.cells.join(', '))}, could be names or data` +
+      `${row.words.length > 0 ? ` with the stray word ${show(row.words[0])}` : ''}. Give --header or --no-header.`,
+  );
+}
+
+/** R's write.table gives its row names no heading, so the header is one short. */
+function lacksIndexName(header: Row, data: Row[], width: number): boolean {
+  if (header.cells.length !== width - 1 || data.length === 0) return false;
+  const rising = data.every(
+    ({ cells }, i) => /^\d+$/.test(cells[0]) && (i === 0 || Number(cells[0]) > Number(data[i - 1].cells[0])),
+  );
+  return (rising && data[0].cells[0] === '1') || !data.some(({ cells }) => readingOf(cells[0]));
+}
+
+function skipped(rows: Row[], where: string): string[] {
+  if (rows.length === 0) return [];
+  const { line, cells } = rows[0];
+  const text = show(cells.filter((cell) => cell !== '').join(' '));
+  const what = rows.length === 1 ? `line ${line}` : `lines ${line} to ${rows[rows.length - 1].line}`;
+  return [`Skipped ${what}, ${where}: ${text}.`];
+}

@@ -1,0 +1,139 @@
+import { invalid, show } from '../core/errors.js';
+import { TableBuilder } from './builder.js';
+import { JsonValues } from './json-values.js';
+import type { ReadOptions } from './options.js';
+import { type Cell, readingOf } from './readings.js';
+import { counted, type Table } from './table.js';
+
+type JsonObject = Record<string, unknown>;
+
+/** A title such as [Data] or a header such as [m],[s] also starts with a bracket. */
+export function looksLikeJson(start: string): boolean {
+  return /^\s*(?:\[\s*(?:[[\]{"\d-]|null|true|false|NaN|$)|\{\s*(?:["}]|$))/.test(start);
+}
+
+/** `start` is the beginning of `text`. */
+export async function readJson(
+  start: string,
+  text: AsyncIterable<string>,
+  options: ReadOptions,
+  notes: string[],
+): Promise<Table> {
+  const rows = new JsonRows(options);
+  const outerArray = /^\s*\[/.test(start) && !/^\s*\[[^[\]{}]*\]\s*\[/.test(start);
+  // An object that turns out to be alone in the file may hold the whole table.
+  let first: unknown;
+  let count = 0;
+  const values = new JsonValues(outerArray, (value) => {
+    if (++count === 1) first = value;
+    if (count === 2) rows.add(first);
+    if (count >= 2) rows.add(value);
+  });
+  for await (const piece of text) values.push(piece);
+  values.end();
+  if (count === 1) for (const row of !outerArray && isObject(first) ? unwrap(first) : [first]) rows.add(row);
+  return rows.builder.finish('row', true, notes);
+}
+
+function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function isNested(value: unknown): value is JsonObject | unknown[] {
+  return typeof value === 'object' && value !== null;
+}
+
+/** The rows in an object: under its one key that holds rows, or in columns as pandas writes them. */
+function* unwrap(object: JsonObject): Generator<unknown> {
+  const entries = Object.entries(object);
+  const tables = entries.filter(([, value]) => Array.isArray(value) && isNested(value[0]));
+  if (tables.length > 1) {
+    throw invalid(
+      `The JSON has rows under both ${show(tables[0][0])} and ${show(tables[1][0])}. Save one alone.`,
+    );
+  }
+  if (tables.length === 1) {
+    const { columns } = object;
+    const rows = tables[0][1] as unknown[];
+    if (!Array.isArray(columns) || columns === rows || !Array.isArray(rows[0])) yield* rows;
+    else yield* [new Names(columns.map((name) => String(toCell(name)))), ...rows];
+    return;
+  }
+  const columns = entries.flatMap(([name, value]) => (isNested(value) ? [{ name, value }] : []));
+  if (columns.length === 0 || columns.length < entries.length) return yield object;
+  const keys = Object.keys(columns[0].value);
+  for (const { name, value } of columns) {
+    const { length } = Object.keys(value);
+    if (length !== keys.length) {
+      throw invalid(
+        `The JSON has ${counted(length, 'value')} under ${show(name)}, but ${keys.length} under ${show(columns[0].name)}.`,
+      );
+    }
+  }
+  yield new Names(columns.map(({ name }) => name));
+  for (const key of keys) yield columns.map(({ value }): unknown => Reflect.get(value, key));
+}
+
+/** Column names that are known to be such, whatever they look like. */
+class Names {
+  constructor(readonly labels: string[]) {}
+}
+
+class JsonRows {
+  readonly builder: TableBuilder;
+  private readonly keys = new Map<string, number>();
+  private holdsRecords?: boolean;
+
+  constructor(private readonly options: ReadOptions) {
+    this.builder = new TableBuilder(options);
+  }
+
+  add(row: unknown): void {
+    if (row instanceof Names) return this.name(row.labels);
+    const place = this.builder.rows + 1;
+    if (row === null && (this.builder.width > 1 || this.holdsRecords)) return this.builder.endRow();
+    this.holdsRecords ??= isObject(row);
+    if (this.holdsRecords !== isObject(row)) {
+      throw invalid(`Row ${place} of the JSON is ${show(row)}, unlike the rows before it.`);
+    }
+    if (isObject(row)) this.addRecord(row, place);
+    else this.addArray((Array.isArray(row) ? row : [row]).map(toCell), place);
+  }
+
+  private name(labels: string[]): void {
+    for (const label of labels) this.builder.addColumn(label);
+  }
+
+  private addRecord(record: JsonObject, place: number): void {
+    for (const [key, value] of Object.entries(record)) {
+      let column = this.keys.get(key);
+      if (column === undefined) this.keys.set(key, (column = this.builder.addColumn(key)));
+      this.builder.addCell(column, toCell(value), place);
+    }
+    this.builder.endRow();
+  }
+
+  private addArray(cells: Cell[], place: number): void {
+    const { builder } = this;
+    if (cells.length === 0) return;
+    if (builder.width === 0) {
+      const header = this.options.header ?? (!cells.some(readingOf) && cells.some((cell) => cell !== ''));
+      this.name(cells.map((cell) => (header ? String(cell) : '')));
+      if (header) return;
+    }
+    if (cells.length !== builder.width) {
+      throw invalid(
+        `Row ${place} of the JSON has ${counted(cells.length, 'value')}, but the table has ${counted(builder.width, 'column')}.`,
+      );
+    }
+    cells.forEach((cell, j) => builder.addCell(j, cell, place));
+    builder.endRow();
+  }
+}
+
+function toCell(value: unknown): Cell {
+  if (typeof value === 'number' && Number.isFinite(value)) return value;
+  if (value === null || value === undefined || value === 'NaN') return '';
+  if (isNested(value)) return Array.isArray(value) ? '[…]' : '{…}';
+  return String(value).trim();
+}

@@ -1,0 +1,70 @@
+import Papa from 'papaparse';
+
+/** Room for the most columns allowed, at 128 characters each. */
+export const LONGEST_ROW = 1 << 22;
+
+export interface Row {
+  /** Trimmed. */
+  cells: string[];
+  /** The line that the row starts on, from 1. */
+  line: number;
+}
+
+export interface Split {
+  rows: Row[];
+  /** The text from the row on in which a quote is still open, and the line that it starts on. */
+  rest: string;
+  line: number;
+  /** The first line with text after a closing quote. The rows from there on are not to be trusted. */
+  misquoted?: number;
+}
+
+const FIELD_PATTERNS = new Map([
+  ['space', /"[^"]*"(?![^ \t])|[^ \t]+/g],
+  ['aligned', /[^ \t]+(?: [^ \t]+)*/g],
+  ['none', /[^]+/g],
+]);
+
+export function splitsOnBlanks(delimiter: string): boolean {
+  return delimiter === 'space' || delimiter === 'aligned';
+}
+
+export function isBlank({ cells }: Row): boolean {
+  return cells.every((cell) => cell === '');
+}
+
+/** The rows of `text`, which starts on `line` and ends with a line feed. */
+export function splitRows(text: string, delimiter: string, line: number): Split {
+  const pattern = FIELD_PATTERNS.get(delimiter);
+  if (!pattern) return splitOnCharacter(text, delimiter, line);
+  const rows = text
+    .split('\n')
+    .slice(0, -1)
+    .map((content) => ({ cells: (content.match(pattern) ?? []).map(unquote), line: line++ }));
+  return { rows, rest: '', line };
+}
+
+function unquote(field: string): string {
+  const cell = field.trim();
+  return cell.length > 1 && cell.startsWith('"') && cell.endsWith('"') ? cell.slice(1, -1).trim() : cell;
+}
+
+function splitOnCharacter(original: string, delimiter: string, line: number): Split {
+  const quoted = original.includes('"');
+  // Papa Parse takes a quote as an opening one only when it comes straight after the delimiter.
+  const code = delimiter.charCodeAt(0).toString(16).padStart(4, '0');
+  const text = quoted ? original.replace(new RegExp(`(\\u${code}) +"`, 'g'), '$1"') : original;
+  // Its "fast mode", on String.split, is the slower one in V8.
+  const parser = new Papa.Parser({ delimiter, newline: '\n', fastMode: false });
+  const { data, errors, meta }: Papa.ParseResult<string[]> = parser.parse(text, 0, true);
+  const rows = data.map((cells) => {
+    const row = { cells, line: line++ };
+    for (let j = 0; j < cells.length; j++) {
+      if (quoted && cells[j].includes('\n')) line += cells[j].split('\n').length - 1;
+      cells[j] = cells[j].trim();
+    }
+    return row;
+  });
+  const misquoted = errors.length > 0 ? (rows[errors[0].row ?? 0]?.line ?? line) : undefined;
+  return { rows, rest: text.slice(meta.cursor), line, misquoted };
+}
