@@ -42,6 +42,7 @@ export class ColumnReader {
   private witness?: Sighting;
   /** The first cell that no candidate took. From then on cells are only counted. */
   private stray?: Sighting;
+  private straysAtOnce = false;
   private readable = 0;
   private words = 0;
   private wordsDiffer = false;
@@ -57,14 +58,14 @@ export class ColumnReader {
 
   add(cell: Cell, row: number, place: number): void {
     if (cell === '' || (typeof cell === 'string' && this.missing.isGiven(cell))) return;
-    if (this.stray) return this.count(cell, place);
+    if (this.stray) return this.count(cell, row, place);
 
     let fitting = 0;
     for (const candidate of this.candidates) {
       candidate.latest = candidate.reading.read(cell);
       if (!Number.isNaN(candidate.latest)) fitting++;
     }
-    if (fitting === 0) return this.count(cell, place);
+    if (fitting === 0) return this.count(cell, row, place);
     if (fitting < this.candidates.length) {
       this.candidates = this.candidates.filter(({ latest }) => !Number.isNaN(latest));
       this.witness = { cell, place };
@@ -86,9 +87,10 @@ export class ColumnReader {
     }
   }
 
-  private count(cell: Cell, place: number): void {
+  private count(cell: Cell, row: number, place: number): void {
     if (typeof cell === 'string' && this.missing.has(cell)) return;
     this.stray ??= { cell, place };
+    this.straysAtOnce ||= row === 0;
     const reading = readingOf(cell);
     if (reading) {
       this.readable++;
@@ -159,7 +161,10 @@ export class ColumnReader {
     }
     const problem =
       `${start}, which is not ${NOUNS[kind]}. Correct it, declare it missing with ` +
-      `--missing=${show(String(stray.cell))}, or leave the column out with --columns.`;
+      `--missing=${show(String(stray.cell))}, or leave the column out with --columns.` +
+      (this.straysAtOnce && context.unit === 'line' && stray.place > 1
+        ? ` If that line is the header, give --skip ${stray.place - 1}.`
+        : '');
     return { name, kind, values, problem };
   }
 }

@@ -2,6 +2,7 @@ import { invalid, show } from '../core/errors.js';
 import { TableBuilder } from './builder.js';
 import { detectDelimiter } from './delimiter.js';
 import { findLayout } from './header.js';
+import { looksLikeJson } from './json.js';
 import type { ReadOptions } from './options.js';
 import { readingOf } from './readings.js';
 import { isBlank, LONGEST_ROW, type Row, splitRows } from './rows.js';
@@ -20,6 +21,9 @@ export async function readDelimited(
 ): Promise<Table> {
   const blocks = wholeLines(text);
   const { sample, unsampled, line, comment, declared } = await readPreamble(blocks, options.skip ?? 0);
+  if (options.delimiter === undefined && looksLikeJson(sample)) {
+    throw invalid(`The JSON starts on line ${line}. Remove the lines above it, which JSON does not allow.`);
+  }
   const delimiter = options.delimiter ?? declared ?? detectDelimiter(sample, options, notes);
   const first = splitRows(sample, delimiter, line);
   for (const { cells } of first.rows) checkSize(0, cells.length);

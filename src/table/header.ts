@@ -23,6 +23,8 @@ interface Profile extends Row {
   filled: number;
   /** Whether it has the table's width, give or take empty cells at the end. */
   fits: boolean;
+  /** Whether an empty line comes before it. */
+  afterGap: boolean;
 }
 
 /** Titles and export details take at most this many rows, when they look like data themselves. */
@@ -44,7 +46,8 @@ export function findLayout(
   const unnamed = new Array<string>(width).fill('');
   if (options.header === false) return { labels: unnamed, firstLine: filled[0].line, notes: [] };
 
-  const rows = profile(filled, width, new MissingMarkers(options));
+  const missing = new MissingMarkers(options);
+  const rows = profile(filled, width, missing);
   const start = findData(rows);
   const above = rows.slice(0, start);
   const header = options.header ? rows[0] : (findNames(above) ?? findNumberedNames(rows, start));
@@ -78,7 +81,11 @@ export function findLayout(
     }
   }
   // A row with gaps or a stray word is still data. Only what cannot be a row of the table is a title.
-  const first = rows.findIndex((row) => row.fits && (row.numbers.length > 0 || row.words.length === 0));
+  const first = rows.findIndex(
+    (row) =>
+      row.fits &&
+      (row.numbers.length > 0 || (row.words.length === 0 && (row.filled > 0.5 || missing.has(row.cells[0])))),
+  );
   const titles = rows.slice(0, Math.max(0, Math.min(first, start)));
   const named = titles.length === 0 && comment.length === width && !comment.some(readingOf);
   return {
@@ -100,15 +107,16 @@ function profile(rows: Row[], width: number, missing: MissingMarkers): Profile[]
   }
   // With no number in sight, every column may hold a name.
   const telling = numeric.length > 0 ? numeric : Array.from({ length: width }, (_, j) => j);
-  return rows.map(({ cells, line }) => {
+  return rows.map(({ cells, line }, i) => {
     const present = telling.map((j) => cells[j] ?? '').filter((cell) => !missing.has(cell));
     return {
       cells,
       line,
+      afterGap: i > 0 && line > rows[i - 1].line + rows[i - 1].cells.join().split('\n').length,
       numbers: present.filter(readingOf),
       words: present.filter((cell) => !readingOf(cell)),
       // pandas leaves the name of its index, the first column, empty.
-      filled: used.filter((j) => cells[j] || (j === 0 && used.length > 2)).length / Math.max(1, used.length),
+      filled: used.filter((j) => cells[j] || (j === 0 && used.length > 1)).length / Math.max(1, used.length),
       fits: cells.length > (used.at(-1) ?? 0) && cells.slice(width).every((cell) => cell === ''),
     };
   });
@@ -132,24 +140,27 @@ function findData(rows: Profile[]): number {
   if (rows.slice(0, start).some((row) => isLabels(row) && row.fits && row.filled === 1)) return start;
   // Details such as "Samples,200" pass for data, but an empty line and a full header follow them.
   const header = rows.findIndex(
-    (row, i) => i > start && i <= LONGEST_PREAMBLE && row.line > rows[i - 1].line + 1 && isLabels(row),
+    (row, i) => i > start && i <= LONGEST_PREAMBLE && row.afterGap && isLabels(row),
   );
   return header > 0 && rows[header].fits && rows[header].filled === 1 ? from(header) : start;
 }
 
 /** The header among the rows above the data: not a title, a row of group names or a row of units. */
 function findNames(above: Profile[]): Profile | undefined {
-  const candidates = above.filter((row) => row.fits && isLabels(row));
+  const candidates = above.filter((row) => row.fits && isLabels(row) && row.filled > 0.5);
   const fullest = Math.max(...candidates.map(({ filled }) => filled));
   const full = candidates.filter(({ filled }) => filled === fullest);
-  // Of several blocks of text, the header is in the last one.
-  const block = full.findLastIndex(
-    (row, i) => i > 0 && row.line > full[i - 1].line + 1 && !isUnitsOrStray(row),
-  );
+  // Where empty lines part several blocks of text, the header is in the last one.
+  const block = full.findLastIndex((row) => row.afterGap && !row.words.every(isBracketed));
   const [first, second] = full.slice(Math.max(0, block));
-  if (!second || second.line > first.line + 1) return first;
-  const repeats = ({ words }: Profile): boolean => new Set(words).size < words.length;
-  return repeats(first) && !repeats(second) && !second.words.every(isBracketed) ? second : first;
+  if (!second || second.line > first.line + 1 || second.words.every(isBracketed)) return first;
+  return looksGrouped(first) && !looksGrouped(second) ? second : first;
+}
+
+/** Group names span columns, so they repeat or leave gaps. */
+function looksGrouped({ cells }: Row): boolean {
+  const names = cells.filter((cell) => cell !== '');
+  return cells[0] === '' || new Set(names).size < names.length;
 }
 
 function isBracketed(cell: string): boolean {
@@ -159,10 +170,6 @@ function isBracketed(cell: string): boolean {
 /** A single bare word may as well be a stray in the first data row, and must not vanish. */
 function isUnits(row: Profile): boolean {
   return isLabels(row) && (row.words.length > 1 || isBracketed(row.words[0]));
-}
-
-function isUnitsOrStray({ words }: Profile): boolean {
-  return words.length === 1 || words.every(isBracketed);
 }
 
 /** A header in which some names are numbers: years, wavelengths, or the 0, 1, 2 of pandas. */
@@ -189,10 +196,11 @@ function findNumberedNames(rows: Profile[], start: number): Profile | undefined 
 /** R's write.table gives its row names no heading, so the header is one short. */
 function lacksIndexName(header: Row, data: Row[], width: number): boolean {
   if (header.cells.length !== width - 1 || data.length === 0) return false;
-  const rising = data.every(
-    ({ cells }, i) => /^\d+$/.test(cells[0]) && (i === 0 || Number(cells[0]) > Number(data[i - 1].cells[0])),
-  );
-  return (rising && data[0].cells[0] === '1') || !data.some(({ cells }) => readingOf(cells[0]));
+  const names = data.map(({ cells }) => cells[0]);
+  // Filtered rows keep their numbers. A few rows with gaps may rise by chance.
+  const rises = (name: string, i: number): boolean =>
+    names.length > 5 ? /^\d+$/.test(name) && Number(name) > Number(names[i - 1] ?? 0) : name === `${i + 1}`;
+  return names.every(rises) || !names.some(readingOf);
 }
 
 function skipped(rows: Row[], where: string): string[] {

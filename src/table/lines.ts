@@ -73,8 +73,8 @@ export async function readPreamble(blocks: AsyncIterator<string>, skip: number):
 function isPreamble(line: string, preamble: Preamble): boolean {
   const declared = /^"?sep=([^"])"?$/i.exec(line);
   if (declared) preamble.declared = declared[1];
-  // "#" before a delimiter heads a column of row numbers, "%" one of percentages, and #N/A is a value.
-  const sign = /^(?:#(?![,;|]|n\/a)#*|%(?= |%|$)%*|\/\/)/i.exec(line);
+  // "#" before a delimiter heads a column of row numbers, "%" one of percentages, and #N/A and its kin are cells.
+  const sign = /^(?:#(?![,;|]|n\/a|div\/0!|value!|ref!|num!|null!|name\?)#*|%(?= |%|$)%*|\/\/)/i.exec(line);
   if (sign && line.length > sign[0].length) preamble.comment = line.slice(sign[0].length);
   return line === '' || line.startsWith('```') || declared !== null || sign !== null;
 }

@@ -1,7 +1,7 @@
 import { invalid, show } from '../core/errors.js';
-import { type Matrix, zeros } from '../core/matrix.js';
+import type { Matrix } from '../core/matrix.js';
 import { type Column, type ColumnKind, counted, type Table } from './table.js';
-import { BLOCK } from './values.js';
+import { allocate, BLOCK } from './values.js';
 
 /** A name in any letter case, a number from 1, or in a list a range such as "2-5". Names come first. */
 export type ColumnRef = string | number;
@@ -50,10 +50,10 @@ export function selectColumns(table: Table, options: SelectOptions = {}): Select
 
   const { kept, dropped } = completeRows(selected, table.rows);
   return {
-    points: gather(inputs, kept),
+    points: { data: gather(inputs, kept), shape: [kept.length, inputs.length] },
     names: inputs.map(({ name }) => name),
     kinds: inputs.map(({ kind }) => kind),
-    target: target && { name: target.name, values: gather([target], kept).data as Float64Array },
+    target: target && { name: target.name, values: gather([target], kept) },
     kept,
     notes: [...table.notes, ...leftOut, ...selected.flatMap(({ note }) => note ?? []), ...dropped],
   };
@@ -106,9 +106,14 @@ class ColumnFinder {
   }
 }
 
-/** Through upper case, so that ß matches SS. */
+/** Underscores match spaces. It goes through upper case so that ß matches SS. */
 function fold(name: string): string {
-  return name.normalize().replace(/\s+/g, ' ').trim().toUpperCase().toLowerCase();
+  return name
+    .normalize()
+    .replace(/[\s_]+/g, ' ')
+    .trim()
+    .toUpperCase()
+    .toLowerCase();
 }
 
 function listed(columns: Column[], describe = ({ name }: Column): string => show(name)): string {
@@ -167,15 +172,15 @@ function completeRows(columns: Column[], rows: number): { kept: Uint32Array; dro
   return { kept, dropped: [`Dropped ${count} of ${counted(rows, 'row')} for missing values (${where}).`] };
 }
 
-function gather(columns: Column[], kept: Uint32Array): Matrix {
+function gather(columns: Column[], kept: Uint32Array): Float64Array {
   const width = columns.length;
-  const matrix = zeros(kept.length, width);
+  const data = allocate(kept.length * width);
   // A block of rows at a time, so that the strided writes stay in cache.
   for (let start = 0; start < kept.length; start += BLOCK) {
     const end = Math.min(start + BLOCK, kept.length);
     columns.forEach(({ values }, j) => {
-      for (let i = start; i < end; i++) matrix.data[i * width + j] = values.get(kept[i]);
+      for (let i = start; i < end; i++) data[i * width + j] = values.get(kept[i]);
     });
   }
-  return matrix;
+  return data;
 }

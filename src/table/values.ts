@@ -1,3 +1,5 @@
+import { PivcholError } from '../core/errors.js';
+
 const SHIFT = 13;
 /** Rows in a block. */
 export const BLOCK = 1 << SHIFT;
@@ -20,7 +22,7 @@ export class Values {
     let block = this.blocks[row >> SHIFT];
     if (block === undefined || offset >= block.length) {
       // The first block starts small, for tables of many columns and few rows.
-      const grown = new Float64Array(Math.min(BLOCK, 4 * row + 4)).fill(NaN);
+      const grown = allocate(Math.min(BLOCK, 4 * row + 4)).fill(NaN);
       if (block) grown.set(block);
       block = this.blocks[row >> SHIFT] = grown;
     }
@@ -31,5 +33,13 @@ export class Values {
     const copy = new Values();
     copy.blocks = this.blocks.map((block) => block?.slice());
     return copy;
+  }
+}
+
+export function allocate(length: number): Float64Array {
+  try {
+    return new Float64Array(length);
+  } catch (cause) {
+    throw new PivcholError('out-of-memory', 'The table does not fit in memory.', { cause });
   }
 }
