@@ -50,10 +50,14 @@ export function detectDelimiter(sample: string, { decimal }: ReadOptions, notes:
     ({ width, score, regular }) => width > 1 && (score > 0 || regular),
   );
   // Blanks also part the words of text cells, such as "10 Main Street", so they must explain more.
-  const marked = trials.some((trial) => !splitsOnBlanks(trial.delimiter) && trial.regular && trial.score > 0);
+  const marked = trials.filter(
+    (trial) => !splitsOnBlanks(trial.delimiter) && trial.regular && trial.score > 0,
+  );
   const visible = sample.replace(/\s+/g, ' ').length;
+  const explainsMore = ({ score, headed }: Trial): boolean =>
+    marked.every((rival) => 2 * score > visible && (headed || !rival.headed));
   const best = trials
-    .filter(({ delimiter, score }) => !marked || !splitsOnBlanks(delimiter) || 2 * score > visible)
+    .filter((trial) => !splitsOnBlanks(trial.delimiter) || explainsMore(trial))
     .sort((a, b) => b.score - a.score || Number(b.headed) - Number(a.headed))
     .at(0);
   if (!best) return 'none';

@@ -53,7 +53,7 @@ export function findLayout(
   const header = options.header ? rows[0] : (findNames(above) ?? findNumberedNames(rows, start));
   if (header) {
     const index = rows.indexOf(header);
-    const units = rows.slice(index + 1, Math.min(start, index + 3)).filter(isUnits);
+    const units = start < rows.length ? above.slice(index + 1, index + 3).filter(isUnits) : [];
     const below = units.filter((row, i) => row === rows[index + 1 + i]);
     const notes = [
       ...skipped(rows.slice(0, index), 'above the header'),

@@ -7,6 +7,9 @@ import { counted, type Table } from './table.js';
 
 type JsonObject = Record<string, unknown>;
 
+/** Records that share no keys make a table of the square of their size. Past so many cells, that is refused. */
+const MOST_SPARSE_CELLS = 1 << 22;
+
 /** A title such as [Data] or a header such as [m],[s] also starts with a bracket. */
 export function looksLikeJson(start: string): boolean {
   return /^\s*(?:\[\s*(?:[[\]{"\d-]|null|true|false|NaN|$)|\{\s*(?:["}]|$))/.test(start);
@@ -83,6 +86,7 @@ class JsonRows {
   readonly builder: TableBuilder;
   private readonly keys = new Map<string, number>();
   private holdsRecords?: boolean;
+  private filled = 0;
 
   constructor(private readonly options: ReadOptions) {
     this.builder = new TableBuilder(options);
@@ -109,6 +113,12 @@ class JsonRows {
       let column = this.keys.get(key);
       if (column === undefined) this.keys.set(key, (column = this.builder.addColumn(key)));
       this.builder.addCell(column, toCell(value), place);
+      this.filled++;
+    }
+    if (place * this.keys.size > Math.max(MOST_SPARSE_CELLS, 100 * this.filled)) {
+      throw invalid(
+        `The JSON records are not a table: by row ${place} they have ${counted(this.keys.size, 'key')} and share almost none.`,
+      );
     }
     this.builder.endRow();
   }

@@ -70,6 +70,7 @@ describe('the header', () => {
     ['x,x,X\n1,2,3\n', ['x', 'x (2)', 'X']],
     ['Report\n\nx\n1\n2\n', ['x']],
     [',Values\nname,y\na,1\nb,2\n', ['y']],
+    ['x,t\n1,a 1 2 3 4 5 6\n2,d 1 2 3 4 5 6\n', ['x']],
     ['[m],[s]\n1,2\n', ['[m]', '[s]']],
     ['day,y\n1,5\n2,7\n', ['day', 'y']],
   ])('of %j', async (text, names) => expect((await load(text)).names).toEqual(names));
@@ -127,7 +128,7 @@ test.each([
   ['x,y\n1,2\n3,"open\n5,6\n', /Line 3 has a quoted field/],
   ['x,y\n1,"5" disk\n2,"b"\n', /Line 2 has a quoted field/],
   ['# c\nx,t\n1,"a\nb"\noops,c\n3,d\n', /"oops" on line 5/],
-  ['a,b\nfoo,bar\n', /no (data rows|column of numbers)/],
+  ['a,b\nfoo,bar\n', /no column of numbers.*"a", "b"/],
   ['PK\x03\x04', /xlsx/],
   ['\x01\x02\x03\x04', /binary/],
   ['Details,Values\nname,y\na,1\nb,2\n', /"y" on line 2.*--skip 1/],

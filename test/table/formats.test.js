@@ -46,6 +46,7 @@ describe('JSON', () => {
     ['[{"x": 1}, {"x": "oops"}]', /"oops" in row 2/],
     ['[1, 1e999, 2]', /"Infinity" in row 2/],
     ['{"x": [1, 2], "y": [3]}', /1 value under "y"/],
+    [JSON.stringify(Array.from({ length: 3000 }, (_, i) => ({ [`k${i}`]: 1 }))), /share almost none/],
     ['// export\n[{"x": 1}]', /JSON starts on line 2/],
   ])('case %# is refused', async (text, message) => expect(await refusal(load(text))).toMatch(message));
 });
