@@ -25,6 +25,10 @@ export function invalid(message: string): PivcholError {
   return new PivcholError('invalid-input', message);
 }
 
+export function disposed(noun: string): PivcholError {
+  return new PivcholError('disposed', `this ${noun} has been disposed; make a new one.`);
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

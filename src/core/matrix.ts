@@ -60,3 +60,43 @@ export function range(count: number): Uint32Array {
 export function roundUp(value: number, multiple: number): number {
   return Math.ceil(value / multiple) * multiple;
 }
+
+export function transpose({ data, shape: [rows, columns] }: Matrix): Matrix {
+  const result = zeros(columns, rows, precisionOf(data));
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) result.data[j * rows + i] = data[i * columns + j];
+  }
+  return result;
+}
+
+/** A copy of the columns from `start` up to `end`, or to the last if that comes first. */
+export function columnRange({ data, shape: [rows, columns] }: Matrix, start: number, end: number): Matrix {
+  const count = Math.min(end, columns) - start;
+  const result = zeros(rows, count, precisionOf(data));
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < count; j++) result.data[i * count + j] = data[i * columns + start + j];
+  }
+  return result;
+}
+
+/** Copies `part` into `matrix`, with its first entry at (top, left). */
+export function paste(part: Matrix, matrix: Matrix, top: number, left: number): void {
+  for (let i = 0; i < part.shape[0]; i++) matrix.data.set(row(part, i), (top + i) * matrix.shape[1] + left);
+}
+
+/** Stacks matrices, in f64 if any of them is. One alone is returned as it is. */
+export function concatenate(parts: Matrix[]): Matrix {
+  if (parts.length === 1) return parts[0];
+  const rows = parts.reduce((sum, { shape }) => sum + shape[0], 0);
+  const result = zeros(
+    rows,
+    parts[0].shape[1],
+    parts.some(({ data }) => precisionOf(data) === 'f64') ? 'f64' : 'f32',
+  );
+  let at = 0;
+  for (const { data } of parts) {
+    result.data.set(data, at);
+    at += data.length;
+  }
+  return result;
+}

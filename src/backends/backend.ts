@@ -1,0 +1,167 @@
+/**
+ * The Backend interface: the few bulk operations on a tall matrix L that everything else is written over.
+ *
+ * A backend splits the rows into shards as it likes. Only pivot rows, candidates, vectors and rank × rank sums
+ * cross this interface, unless a caller asks for rows of L. All values are in the units of the Space.
+ */
+import type { Floats, Matrix, Precision } from '../core/matrix.js';
+import type { Resource } from '../core/task.js';
+import type { Pairing } from '../kernels/embedding.js';
+import type { Arena } from '../linalg/sweep.js';
+import type { Budget } from './budget.js';
+
+/** The most columns that one operation adds to L or multiplies it by. */
+export const BLOCK = 64;
+
+export interface BackendInfo {
+  kind: 'webgpu' | 'wasm' | 'reference';
+  adapter?: string;
+  /** Whether the adapter is an emulation on the CPU. */
+  software?: boolean;
+  threads?: number;
+  /** Why `auto` chose this backend, or why it runs on one thread. */
+  reason?: string;
+}
+
+export interface Backend extends Resource {
+  readonly info: BackendInfo;
+  readonly budget: Budget;
+  /** Readies a kernel, or a distance, for points like `x`. */
+  bind(pairing: Pairing, x: Matrix, precision: Precision): Promise<Space>;
+  /** Room for `length` numbers, with a fast product. Only the backends that have f64 offer it. */
+  arena?(length: number): Promise<Arena>;
+  /** Settles whatever `info` would otherwise learn only from the first call. */
+  probe?(): Promise<void>;
+}
+
+export type DoubleBackend = Backend & Required<Pick<Backend, 'arena'>>;
+
+/** A kernel as one backend sees it: on features in its own precision, and scaled to be of order 1. */
+export interface Space {
+  readonly backend: Backend;
+  readonly precision: Precision;
+  /** The kernel's true value is this times the value here. */
+  readonly scale: number;
+  embed(points: Matrix): Matrix;
+  /** The kernel on two rows of features, in f64. */
+  value(a: Floats, b: Floats): number;
+  open(rows: Rows, outlook: Outlook): Promise<Workspace>;
+}
+
+/** The first contents of a workspace. It copies them. */
+export interface Rows {
+  features: Matrix;
+  /** Default 0. */
+  residuals?: Floats;
+  /** Greedy steps take the largest weight × residual. At most 1, which is the default. */
+  weights?: Floats;
+  /** Columns of L to start with. */
+  factor?: Matrix;
+}
+
+/** How much work is to come. It guides the choice of shards and threads, and limits nothing. */
+export interface Outlook {
+  rank: number;
+  /** Kernel evaluations for each row, if not the same as the rank. */
+  evaluations?: number;
+}
+
+/** Up to BLOCK points and their rows of L. */
+export interface Block {
+  /** The number of columns that L has before this block. */
+  rank: number;
+  features: Matrix;
+  /** To append: count × (rank + count), lower trapezoidal. To stage: count × rank. */
+  factor: Matrix;
+  /** Where these points are in the workspace, if they are among its rows. */
+  indices?: ArrayLike<number>;
+}
+
+export interface StepPlan {
+  rank: number;
+  /** Take at most this many steps, up to BLOCK. */
+  count: number;
+  /** A row can be a pivot only if its residual is above this and its weight above 0. */
+  floor: number;
+  /** Added to a pivot's residual before the square root is taken. */
+  shift: number;
+}
+
+/** The rows with the best scores, copied out, and the best score left outside. Ties go to the lowest row. */
+export interface Pool {
+  /** Greedy steps on the pool alone, while its best row beats that score. It may stop sooner, after one. */
+  step(plan: StepPlan): Promise<void>;
+  /** Appends the columns of the pivots found to every row of the workspace. */
+  commit(): Promise<void>;
+}
+
+/** A summary of the residuals, as stored: rounding may have left them below zero. */
+export interface Survey {
+  /** The sum of those above zero. */
+  trace: number;
+  largest: number;
+  /** Far below zero if any is not finite. */
+  smallest: number;
+}
+
+/** What the latest `step`, `commit` or `append` did. */
+export interface Report extends Survey {
+  pivots: ArrayLike<number>;
+  /** The new columns' entries on the diagonal. */
+  diagonal: ArrayLike<number>;
+  /** The new columns' sums of squares. */
+  squares: ArrayLike<number>;
+}
+
+export type Columns = readonly [start: number, end: number];
+
+/**
+ * Points, their residuals and their rows of L, wherever the backend keeps them. Calls are made one at a time,
+ * and may resolve before the work is done unless they return something.
+ *
+ * A new column for pivot p is (k(x, p) − L L[p]ᵀ) / L[p, p], and it lowers each residual by its square. A
+ * pivot's own residual becomes 0, and so does its row in later columns. In the Space of a distance there is no
+ * L, and a pivot lowers each residual to the squared distance from it.
+ */
+export interface Workspace extends Resource {
+  readonly info: BackendInfo;
+  readonly counts: { dispatches: number; readbacks: number };
+
+  /** Greedy steps, each over all the rows. */
+  step(plan: StepPlan): Promise<void>;
+  /** Fills the pool with up to `size` rows that could be pivots. */
+  nominate(size: number, plan: StepPlan): Promise<Pool>;
+  /** Appends the columns of given pivots, in one pass. */
+  append(block: Block): Promise<void>;
+  report(): Promise<Report>;
+
+  /** Surveys the residuals as they would be without these last columns. */
+  survey(without: Columns): Promise<Survey>;
+  /** Takes these last columns back. */
+  truncate(columns: Columns): Promise<void>;
+  /** Writes k(x, p) − L L[p]ᵀ for each point p into spare columns from `at`, for `gram` and `project` to read. */
+  stage(block: Block, at: number): Promise<void>;
+
+  residuals(): Promise<Floats>;
+  /** The first `rank` columns of the given rows. */
+  gather(indices: ArrayLike<number>, rank: number): Promise<Matrix>;
+  /** The first `rank` columns of every row. */
+  matrix(rank: number): Promise<Matrix>;
+
+  /** L V, where V has at most BLOCK columns and as many rows as L has columns in use. */
+  multiply(v: Matrix): Promise<Matrix>;
+  /** L[:, columns]ᵀ V, in f64, where V has at most BLOCK columns. */
+  project(columns: Columns, v: Matrix): Promise<Matrix>;
+  /**
+   * L[:, left]ᵀ diag(weights) L[:, right], in f64. Entries that pair a left column with a later right column
+   * are not defined.
+   */
+  gram(left: Columns, right: Columns, weights?: Floats): Promise<Matrix>;
+  /** k(x, points) V, in f64, without storing the kernel matrix. V has at most BLOCK columns. */
+  kernelProduct(points: Matrix, v: Matrix): Promise<Matrix>;
+}
+
+/** Roughly the multiply-adds that an outlook comes to, for points of this shape. */
+export function workOf([rows, width]: Matrix['shape'], { rank, evaluations = rank }: Outlook): number {
+  return rows * ((rank * rank) / 2 + evaluations * (2 * width + 24));
+}

@@ -1,0 +1,65 @@
+/** The oracle: the kernels' own formulas on the caller's coordinates, in f64, sharing no fast path. */
+import { row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
+import type { Pairing } from '../../kernels/embedding.js';
+import { formula, nonFiniteKernel, type Formula } from '../../kernels/formulas.js';
+import type { Arena } from '../../linalg/sweep.js';
+import { dot } from '../../linalg/vector.js';
+import type { Backend, BackendInfo, Space } from '../backend.js';
+import type { Budget } from '../budget.js';
+import { ReferenceWorkspace } from './workspace.js';
+
+export class ReferenceBackend implements Backend {
+  readonly info: BackendInfo = { kind: 'reference' };
+
+  constructor(readonly budget: Budget) {}
+
+  async bind(pairing: Pairing, { shape: [, columns] }: Matrix): Promise<Space> {
+    const k = pairing.kernel && formula(pairing.kernel, columns);
+    const kernel = (k: Formula, a: Floats, b: Floats): number => {
+      const value = k(a, b, b[columns]);
+      if (!Number.isFinite(value)) throw nonFiniteKernel(value, a[columns], b[columns]);
+      return value;
+    };
+    const value = (a: Floats, b: Floats): number => {
+      if (k && pairing.kind === 'kernel') return kernel(k, a, b);
+      if (k) return kernel(k, a, a) + kernel(k, b, b) - 2 * kernel(k, a, b);
+      let squared = 0;
+      for (let j = 0; j < columns; j++) squared += (a[j] - b[j]) ** 2;
+      return squared;
+    };
+    return {
+      backend: this,
+      precision: 'f64',
+      scale: 1,
+      embed: withRowIndex,
+      value,
+      open: async (rows) => new ReferenceWorkspace(rows, value, pairing.kind, this.budget),
+    };
+  }
+
+  async arena(length: number): Promise<Arena> {
+    const data = new Float64Array(length);
+    return {
+      data,
+      addProduct({ a, m, b, n, k, c, pitch, band = n }) {
+        for (let i = 0; i < m; i++) {
+          for (let j = 0; j < n && j <= i + band; j++)
+            data[c + i * pitch + j] += dot(data, data, k, a + i * k, b + j * k);
+        }
+      },
+    };
+  }
+
+  dispose(): void {}
+}
+
+/** A point's features are its coordinates, then its row. */
+function withRowIndex(points: Matrix): Matrix {
+  const [rows, columns] = points.shape;
+  const features = zeros(rows, columns + 1);
+  for (let i = 0; i < rows; i++) {
+    row(features, i).set(row(points, i));
+    row(features, i)[columns] = i;
+  }
+  return features;
+}

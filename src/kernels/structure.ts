@@ -1,0 +1,87 @@
+/** Questions about a kernel's tree, and whether it suits a set of points. */
+import { invalid } from '../core/errors.js';
+import { precisionOf, type Matrix } from '../core/matrix.js';
+import { readKernel, type CompositeKernel, type Kernel, type LeafKernel, type PerColumn } from './kernel.js';
+
+export function isComposite(kernel: Kernel): kernel is CompositeKernel {
+  return 'kernels' in kernel;
+}
+
+export function leaves(kernel: Kernel): LeafKernel[] {
+  return isComposite(kernel) ? kernel.kernels.flatMap(leaves) : [kernel];
+}
+
+/** The same tree with each leaf replaced, from left to right. */
+export function mapLeaves(kernel: Kernel, replace: (leaf: LeafKernel) => LeafKernel): Kernel {
+  if (!isComposite(kernel)) return replace(kernel);
+  return { type: kernel.type, kernels: kernel.kernels.map((part) => mapLeaves(part, replace)) };
+}
+
+export function columnsRead(leaf: LeafKernel, columns: number): readonly number[] {
+  return leaf.dims ?? Array.from({ length: columns }, (_, j) => j);
+}
+
+export function at(value: PerColumn, j: number): number {
+  return typeof value === 'number' ? value : value[j];
+}
+
+/** Then k(x, x) is the same for every x. */
+export function isStationary(kernel: Kernel): boolean {
+  return leaves(kernel).every((leaf) => 'lengthscale' in leaf);
+}
+
+/** The built-in formulas are positive semidefinite by theorem; only what a user supplies can fail to be. */
+export function isUserDefined(kernel: Kernel): boolean {
+  return leaves(kernel).some(({ type }) => type === 'custom' || type === 'precomputed');
+}
+
+export function isJavaScriptOnly(kernel: Kernel): boolean {
+  return leaves(kernel).some((leaf) => leaf.type === 'custom' && leaf.wgsl === undefined);
+}
+
+/** Reads a kernel and checks it against points with this many columns. */
+export function readKernelFor(value: unknown, columns: number): Kernel {
+  const kernel = readKernel(value);
+  for (const leaf of leaves(kernel)) {
+    const outside = leaf.dims?.find((j) => j >= columns);
+    if (outside !== undefined) {
+      throw invalid(
+        `${leaf.type}: dims has column ${outside}, but the points' columns are 0 to ${columns - 1}.`,
+      );
+    }
+    const read = leaf.dims?.length ?? columns;
+    for (const [name, values] of Object.entries(leaf)) {
+      if (Array.isArray(values) && values.length !== read) {
+        throw invalid(
+          `${leaf.type}: ${name} has ${values.length} values, but the kernel reads ${read} columns; ` +
+            'give one number, or one for each column.',
+        );
+      }
+    }
+  }
+  return kernel;
+}
+
+/** Reads the kernel of the square matrix k(x, x). */
+export function readKernelOver(value: unknown, x: Matrix): Kernel {
+  const kernel = readKernelFor(value, x.shape[1]);
+  if (kernel.type === 'precomputed') checkSymmetric(x);
+  return kernel;
+}
+
+function checkSymmetric({ data, shape: [n, columns] }: Matrix): void {
+  if (n !== columns)
+    throw invalid(`with precomputed(), x is the kernel matrix and must be square, not ${n} × ${columns}.`);
+  let largest = 0;
+  for (let i = 0; i < n; i++) largest = Math.max(largest, Math.abs(data[i * n + i]));
+  const slack = largest * (precisionOf(data) === 'f32' ? 1e-5 : 1e-6);
+  for (let i = 0; i < n; i++) {
+    for (let j = 0; j < i; j++) {
+      if (Math.abs(data[i * n + j] - data[j * n + i]) <= slack) continue;
+      throw invalid(
+        `with precomputed(), x must be symmetric, but row ${i}, column ${j} is ${data[i * n + j]} and ` +
+          `row ${j}, column ${i} is ${data[j * n + i]}.`,
+      );
+    }
+  }
+}
