@@ -1,0 +1,47 @@
+// The second stage of the argmax. One workgroup for each shard finds the best of all params.count tiles, and the
+// shard that holds that row copies it into the block as pivot params.slot.
+
+@group(0) @binding(2) var<storage> rows: array<f32>;
+@group(0) @binding(3) var<storage, read_write> block: array<f32>;
+@group(0) @binding(4) var<storage, read_write> state: State;
+@group(0) @binding(5) var<storage> bests: array<vec3u>;
+
+var<workgroup> laneBests: array<vec3u, LANES>;
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(local_invocation_index) t: u32) {
+  var best = vec3u();
+  for (var tile = t; tile < params.count; tile += LANES) {
+    best = select(best, bests[tile], beats(bests[tile].xy, best.xy));
+  }
+  laneBests[t] = best;
+  workgroupBarrier();
+  for (var i = 0u; i < min(LANES, params.count); i++) {
+    best = select(best, laneBests[i], beats(laneBests[i].xy, best.xy));
+  }
+
+  let slot = params.slot;
+  if !beats(best.xy, state.cut) {
+    // The panel pass costs the same for a part of its tile as for all of it, so a short last part is left for the
+    // next round to find again. The residuals do not change now, so every later step ends here too.
+    if t == 0 && params.pooled == 1 && state.count > PANEL {
+      state.count -= state.count % PANEL;
+    }
+    return;
+  }
+  // Below this shard the difference wraps round, so one comparison covers both sides.
+  let tile = best.z / TILE - params.firstTile;
+  if tile >= params.tiles {
+    return;
+  }
+  let row = tile * params.pitch * TILE + best.z % TILE;
+  let end = params.factor + select(params.rank + slot, 0, params.distances == 1);
+  for (var column = FEATURES + t; column < end; column += LANES) {
+    block[column * BLOCK + slot] = rows[row + column * TILE];
+  }
+  if t == 0 {
+    state.pivots[slot] = ~best.y;
+    state.diagonal[slot] = sqrt(rows[row + RESIDUAL * TILE] + params.shift);
+    state.count = slot + 1;
+  }
+}

@@ -1,0 +1,70 @@
+/** Finds an adapter: through navigator.gpu in a browser, and through Dawn in Node. */
+import { messageOf, PivcholError } from '../../core/errors.js';
+import { nodeModule } from '../runtime.js';
+
+/** The process crashes if one of these is collected while a device made from it lives. */
+const dawnInstances = new Map<string, GPU>();
+
+export async function requestAdapter(): Promise<GPUAdapter> {
+  const inNode = !globalThis.navigator?.gpu && nodeModule('module');
+  if (!inNode && !globalThis.navigator?.gpu) {
+    throw unavailable(
+      globalThis.isSecureContext ? 'this browser has no WebGPU' : 'WebGPU needs https or localhost',
+    );
+  }
+  // Dawn looks for OpenGL ES, which is how Mesa's llvmpipe is reached, only when told to.
+  const flags =
+    inNode && process.env.EGL_PLATFORM && !process.env.VK_ICD_FILENAMES ? ['backend=opengles', ''] : [''];
+  for (const flag of flags) {
+    const gpu = inNode ? dawn(flag) : navigator.gpu;
+    const adapter =
+      (await gpu.requestAdapter()) ?? (await gpu.requestAdapter({ featureLevel: 'compatibility' }));
+    if (adapter) return adapter;
+  }
+  throw unavailable('there is no WebGPU adapter');
+}
+
+export function describeAdapter(info: GPUAdapterInfo | undefined): { adapter: string; software: boolean } {
+  const words = [info?.vendor, info?.architecture, info?.device, info?.description];
+  const adapter = words.filter(Boolean).join(' ') || 'unnamed adapter';
+  // llvmpipe does not call itself a fallback adapter.
+  const software =
+    Boolean(info?.isFallbackAdapter) || /swiftshader|llvmpipe|lavapipe|basic.render/i.test(adapter);
+  return { adapter, software };
+}
+
+function dawn(flag: string): GPU {
+  let gpu = dawnInstances.get(flag);
+  if (gpu) return gpu;
+  try {
+    loadVulkanBesideDriver();
+    const require = nodeModule('module')?.createRequire(import.meta.url);
+    gpu = (require?.('webgpu') as { create(flags: string[]): GPU }).create(flag ? [flag] : []);
+  } catch (cause) {
+    const reason = messageOf(cause).split('\n')[0];
+    throw unavailable(`Node needs the optional package "webgpu", which did not load (${reason})`, cause);
+  }
+  dawnInstances.set(flag, gpu);
+  return gpu;
+}
+
+/**
+ * Chrome ships a Vulkan loader beside SwiftShader, and a server often has no other. Once it is in the process,
+ * Dawn's search for it by name succeeds.
+ */
+function loadVulkanBesideDriver(): void {
+  const [fs, path] = [nodeModule('fs'), nodeModule('path')];
+  const driver = process.env.VK_ICD_FILENAMES;
+  if (process.platform !== 'linux' || !driver || !fs || !path) return;
+  const loader = path.join(path.dirname(driver), 'libvulkan.so.1');
+  const [RTLD_NOW, RTLD_NODELETE] = [0x2, 0x1000];
+  try {
+    if (fs.existsSync(loader)) process.dlopen({ exports: {} }, loader, RTLD_NOW | RTLD_NODELETE);
+  } catch {
+    // Node objects that the library is not an addon, but RTLD_NODELETE has kept it loaded.
+  }
+}
+
+function unavailable(reason: string, cause?: unknown): PivcholError {
+  return new PivcholError('backend-unavailable', `${reason}; use backend: 'wasm' or 'auto'.`, { cause });
+}

@@ -1,0 +1,135 @@
+/** The constants and structs that host and shaders share, declared once. shaders/common.wgsl draws the layout. */
+import { LIMITS } from '../../core/limits.js';
+import type { Floats, Matrix } from '../../core/matrix.js';
+import { termsOf, type Expression } from '../../kernels/program.js';
+import { BLOCK } from '../backend.js';
+
+/** Rows in a tile. */
+export const TILE = 256;
+/** Columns in a thread's part of the panel pass. */
+export const PANEL = 16;
+/** Tiles that one workgroup scans before it reduces: barriers cost more than loads. */
+export const SPAN = 64;
+export const BINS = 2048;
+export const [RESIDUAL, WEIGHT, PIVOT_AT, FEATURES] = [0, 1, 2, 3];
+export const NONE = 0xffffffff;
+/** Stands for infinity, which WGSL may assume never occurs. */
+export const NEVER = 1e30;
+/** Bytes in one column of one tile. */
+export const COLUMN_BYTES = 4 * TILE;
+
+/** GPUBufferUsage, which is not a global in Node. */
+export const USAGE = { mapRead: 1, copySource: 4, copyTarget: 8, uniform: 64, storage: 128 } as const;
+
+/** A dispatch's arguments. Each shader's header says what it makes of the general ones. */
+const PARAMS = {
+  /** The shard: how many tiles, the columns in each, its place among all tiles, and where L starts. */
+  tiles: 'u32',
+  pitch: 'u32',
+  firstTile: 'u32',
+  factor: 'u32',
+  /** 1 if the shard is the pool. */
+  pooled: 'u32',
+  /** 1 in the Space of a distance. */
+  distances: 'u32',
+  rank: 'u32',
+  slot: 'u32',
+  count: 'u32',
+  width: 'u32',
+  offset: 'u32',
+  stride: 'u32',
+  span: 'u32',
+  floor: 'f32',
+  shift: 'f32',
+} as const;
+const TERM = { start: 'u32', width: 'u32', parts: 'u32', weight: 'f32', exponent: 'f32' } as const;
+const TERM_BYTES = 32;
+
+type Struct = Record<string, 'u32' | 'f32'>;
+export type Params = Partial<Record<keyof typeof PARAMS, number>>;
+
+/** Where State's fields are, in words. */
+export const STATE = { count: 2, pivots: 5, diagonal: 5 + BLOCK, words: 6 + 2 * BLOCK } as const;
+
+const INTEGERS = {
+  BLOCK,
+  TILE,
+  LANES: TILE / 4,
+  PANEL,
+  SPAN,
+  BINS,
+  RESIDUAL,
+  WEIGHT,
+  PIVOT_AT,
+  FEATURES,
+  NONE,
+};
+
+export function declarations(): string {
+  const fields = (struct: Struct): string =>
+    Object.entries(struct)
+      .map(([name, type]) => `${name}: ${type}`)
+      .join(', ');
+  return `${Object.entries(INTEGERS)
+    .map(([name, value]) => `const ${name} = ${value}u;`)
+    .join('\n')}
+const NEVER = ${NEVER}f;
+const MAX_TERMS = ${LIMITS.kernelTerms + 1};
+struct Params { ${fields(PARAMS)} }
+struct Term { ${fields(TERM)}, @size(${TERM_BYTES - 4 * Object.keys(TERM).length}) padding: u32 }
+struct State { cut: vec2u, count: u32, above: u32, settled: u32, pivots: array<u32, BLOCK>, diagonal: array<f32, BLOCK> }
+`;
+}
+
+function writeStruct(struct: Struct, values: object, view: DataView, offset: number): void {
+  Object.entries(struct).forEach(([name, type], i) => {
+    const value = (values as Record<string, number | undefined>)[name] ?? 0;
+    if (type === 'u32') view.setUint32(offset + 4 * i, value, true);
+    else view.setFloat32(offset + 4 * i, value, true);
+  });
+}
+
+export function writeParams(params: Params, view: DataView, offset: number): void {
+  writeStruct(PARAMS, params, view, offset);
+}
+
+export function encodeTerms(expression: Expression): Uint8Array {
+  const view = new DataView(new ArrayBuffer(TERM_BYTES * (LIMITS.kernelTerms + 1)));
+  termsOf(expression).forEach((term, i) =>
+    writeStruct(TERM, { ...term, start: FEATURES + term.start }, view, i * TERM_BYTES),
+  );
+  return new Uint8Array(view.buffer);
+}
+
+/** Writes a matrix's rows into tiles of `pitch` columns, from column `first`. */
+export function toTiles(
+  { data, shape: [rows, columns] }: Matrix,
+  tiles: Float32Array,
+  pitch: number,
+  first: number,
+): void {
+  for (let i = 0; i < rows; i++) {
+    const base = (Math.floor(i / TILE) * pitch + first) * TILE + (i % TILE);
+    for (let j = 0; j < columns; j++) tiles[base + j * TILE] = data[i * columns + j];
+  }
+}
+
+/** The inverse, for tiles that hold just the matrix's columns. */
+export function fromTiles(tiles: Float32Array, { data, shape: [rows, columns] }: Matrix): void {
+  for (let i = 0; i < rows; i++) {
+    const base = Math.floor(i / TILE) * columns * TILE + (i % TILE);
+    for (let j = 0; j < columns; j++) data[i * columns + j] = tiles[base + j * TILE];
+  }
+}
+
+/** Writes a matrix's transpose, with `stride` numbers to a row, from row `first`. */
+export function toColumns(
+  { data, shape: [rows, columns] }: Matrix,
+  out: Floats,
+  stride: number,
+  first: number,
+): void {
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) out[(first + j) * stride + i] = data[i * columns + j];
+  }
+}
