@@ -1,0 +1,96 @@
+// A Vite plugin that compiles the AssemblyScript and bundles the worker, and serves both as one virtual module,
+// so that the library needs no file beside its JavaScript.
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'vite';
+
+const ID = 'virtual:pivchol-wasm';
+const root = fileURLToPath(new URL('..', import.meta.url));
+const assembly = join(root, 'src/backends/wasm/assembly');
+
+/** The source stays valid TypeScript, for ESLint and Prettier, by writing @inline in comments. */
+function source(name, precision) {
+  return readFileSync(join(assembly, name), 'utf8')
+    .replaceAll('@inline */', '*/ @inline')
+    .replace('type real = f32', `type real = ${precision}`);
+}
+
+async function compile(precision, relaxed) {
+  const { default: asc } = await import('assemblyscript/asc');
+  const flags = [
+    '-O3',
+    '--noAssert',
+    '--runtime',
+    'stub',
+    '--use',
+    'abort=',
+    '--enable',
+    relaxed ? 'simd,relaxed-simd' : 'simd',
+  ];
+  let binary;
+  const { error, stderr } = await asc.main(['index.ts', '--outFile', 'out.wasm', ...flags], {
+    readFile: (name) =>
+      existsSync(join(assembly, basename(name))) ? source(basename(name), precision) : null,
+    writeFile: (_, contents) => void (binary = contents),
+  });
+  if (error) throw new Error(`AssemblyScript: ${error.message}\n${stderr}`);
+  return Buffer.from(binary).toString('base64');
+}
+
+async function binaries() {
+  const hash = createHash('sha256').update(readFileSync(fileURLToPath(import.meta.url)));
+  hash.update(readFileSync(fileURLToPath(new URL('../package.json', import.meta.url))));
+  for (const name of readdirSync(assembly)) hash.update(source(name, 'f32'));
+  const cache = join(root, 'node_modules/.cache/pivchol', `${hash.digest('hex')}.json`);
+  if (!existsSync(cache)) {
+    const built = {};
+    for (const precision of ['f32', 'f64'])
+      built[precision] = [await compile(precision, true), await compile(precision, false)];
+    mkdirSync(dirname(cache), { recursive: true });
+    writeFileSync(`${cache}.${process.pid}`, JSON.stringify(built));
+    renameSync(`${cache}.${process.pid}`, cache);
+  }
+  return readFileSync(cache, 'utf8');
+}
+
+async function workerSource() {
+  const lib = { entry: join(root, 'src/backends/wasm/worker.ts'), formats: ['iife'], name: 'pivchol' };
+  const [{ output }] = await build({
+    root,
+    configFile: false,
+    logLevel: 'error',
+    publicDir: false,
+    build: { lib, write: false, target: 'es2022' },
+  });
+  return output[0].code;
+}
+
+export function wasm() {
+  return {
+    name: 'pivchol-wasm',
+    resolveId: (id) => (id === ID ? `\0${ID}` : null),
+    async load(id) {
+      if (id !== `\0${ID}`) return null;
+      return `export const binaries = ${await binaries()};\nexport const workerSource = ${JSON.stringify(await workerSource())};`;
+    },
+  };
+}
+
+/** Leaves comments and indentation out of the WGSL that users download. */
+export function wgsl() {
+  return {
+    name: 'pivchol-wgsl',
+    enforce: 'pre',
+    load(id) {
+      if (!id.endsWith('.wgsl?raw')) return null;
+      const file = id.slice(0, -'?raw'.length);
+      this.addWatchFile(file);
+      const lines = readFileSync(file, 'utf8')
+        .split('\n')
+        .map((line) => line.replace(/\/\/.*/, '').trim());
+      return `export default ${JSON.stringify(lines.filter(Boolean).join('\n'))};`;
+    },
+  };
+}

@@ -1,0 +1,200 @@
+/** Makes backends and chooses between them. Each is imported only when it is first wanted. */
+import { disposed, invalid, messageOf, PivcholError } from '../core/errors.js';
+import { withSymbolDispose } from '../core/handle.js';
+import type { Matrix, Precision } from '../core/matrix.js';
+import * as rule from '../core/options.js';
+import { TASK_RULES, type TaskOptions } from '../core/task.js';
+import type { Pairing } from '../kernels/embedding.js';
+import { isJavaScriptOnly } from '../kernels/structure.js';
+import type { Backend, BackendInfo, DoubleBackend, Space } from './backend.js';
+import { Budget } from './budget.js';
+
+export type BackendKind = 'auto' | BackendInfo['kind'];
+
+export interface BackendOptions {
+  kind: BackendKind;
+  /** A device to borrow: its limits are respected and it is never destroyed. */
+  device?: GPUDevice;
+  /** The most workers that `wasm` uses. Default: the number of cores, up to 16. */
+  threads?: number;
+  /** The most bytes that points and factors may hold at once. Default: three quarters of the machine's memory. */
+  memoryLimit?: number;
+}
+
+/** What `createBackend` returns. */
+export interface BackendHandle extends Disposable {
+  readonly info: BackendInfo;
+  /** Frees the backend's device or workers, and with them every factor that it holds. Repeatable. */
+  dispose(): void;
+}
+
+export interface RunOptions extends TaskOptions {
+  /** Default 'auto': a hardware GPU, else 'wasm'. A backend asked for by name runs or throws. */
+  backend?: BackendKind | BackendHandle;
+  /** Default 'f32'. The reference is always f64, and WebGPU never is. */
+  precision?: Precision;
+}
+
+/** Below this many multiply-adds, WebAssembly is done before a GPU has compiled its shaders. */
+const GPU_WORK = 1e9;
+
+const KINDS = rule.oneOf('auto', 'webgpu', 'wasm', 'reference');
+const selectors = new WeakMap<object, Selector>();
+
+export const RUN_RULES: rule.Rules<RunOptions> = {
+  backend: rule.either(KINDS, {
+    expected: 'a result of createBackend',
+    test: (value) => selectors.has(value as object),
+  }),
+  precision: rule.oneOf('f32', 'f64'),
+  ...TASK_RULES,
+};
+
+interface Choice {
+  backend: Backend;
+  reason?: string;
+}
+
+/** The backends behind one handle, or behind all the calls that name theirs. They share a budget. */
+class Selector {
+  private readonly budget: Budget;
+  private readonly backends = new Map<BackendInfo['kind'], Promise<Backend>>();
+  private readonly made: Backend[] = [];
+  private gpuVerdict?: Promise<Choice | string>;
+  private disposed = false;
+
+  constructor(readonly options: BackendOptions) {
+    this.budget = new Budget(options.memoryLimit);
+  }
+
+  /** `objection` is a reason for `auto` to stay on the CPU. */
+  async choose(kind: BackendKind, objection?: string): Promise<Choice> {
+    if (this.disposed) throw disposed('backend');
+    if (kind !== 'auto') return { backend: await this.backend(kind) };
+    const verdict = objection ?? (await (this.gpuVerdict ??= this.considerGpu()));
+    if (typeof verdict !== 'string') return verdict;
+    try {
+      return { backend: await this.backend('wasm'), reason: verdict };
+    } catch (error) {
+      if (!isUnavailable(error)) throw error;
+      return { backend: await this.backend('reference'), reason: `${verdict}, and ${messageOf(error)}` };
+    }
+  }
+
+  private async considerGpu(): Promise<Choice | string> {
+    const { describeAdapter, requestAdapter } = await import('./webgpu/adapter.js');
+    try {
+      const { adapter, software } = describeAdapter(
+        this.options.device?.adapterInfo ?? (await requestAdapter()).info,
+      );
+      if (software)
+        return `the only GPU adapter is a software one (${adapter}), which is slower than WebAssembly`;
+      return { backend: await this.backend('webgpu'), reason: 'there is a hardware GPU' };
+    } catch (error) {
+      if (!isUnavailable(error)) throw error;
+      return messageOf(error).replace(/; use backend.*/, '');
+    }
+  }
+
+  private backend(kind: BackendInfo['kind']): Promise<Backend> {
+    if (this.disposed) throw disposed('backend');
+    let pending = this.backends.get(kind);
+    if (!pending) {
+      this.backends.set(kind, (pending = this.create(kind)));
+      pending.catch(() => this.backends.delete(kind));
+    }
+    return pending;
+  }
+
+  private async create(kind: BackendInfo['kind']): Promise<Backend> {
+    const { budget, options } = this;
+    if (kind === 'reference') return new (await import('./reference/backend.js')).ReferenceBackend(budget);
+    const backend =
+      kind === 'webgpu'
+        ? await (await import('./webgpu/backend.js')).WebGpuBackend.create(budget, options.device)
+        : await (await import('./wasm/backend.js')).WasmBackend.create(budget, options.threads);
+    this.made.push(backend);
+    if (this.disposed) backend.dispose();
+    return backend;
+  }
+
+  dispose(): void {
+    this.disposed = true;
+    for (const backend of this.made) backend.dispose();
+  }
+}
+
+function isUnavailable(error: unknown): boolean {
+  return error instanceof PivcholError && error.code === 'backend-unavailable';
+}
+
+/** Adds the reason for a choice to what a backend says of itself. */
+export function withReason(info: BackendInfo, reason: string | undefined): BackendInfo {
+  return reason ? { ...info, reason: info.reason ? `${reason}; ${info.reason}` : reason } : { ...info };
+}
+
+export async function createBackend(options: BackendOptions): Promise<BackendHandle> {
+  const checked = rule.checkOptions(
+    options,
+    {
+      kind: KINDS,
+      device: rule.objectWith('createComputePipeline', 'a GPUDevice'),
+      threads: rule.number('a whole number from 1 to 256', (n) => Number.isInteger(n) && n >= 1 && n <= 256),
+      memoryLimit: rule.positive,
+    },
+    'createBackend',
+  );
+  rule.checkValue(checked.kind, KINDS, 'createBackend: kind');
+  if (checked.device && checked.kind !== 'webgpu' && checked.kind !== 'auto') {
+    throw invalid(
+      `createBackend: a device is of no use to kind '${checked.kind}'; use 'webgpu' or leave it out.`,
+    );
+  }
+  const selector = new Selector(checked);
+  const { backend, reason } = await selector.choose(checked.kind);
+  await backend.probe?.();
+  const handle = withSymbolDispose({
+    get info(): BackendInfo {
+      return withReason(backend.info, reason);
+    },
+    dispose: () => selector.dispose(),
+  });
+  selectors.set(handle, selector);
+  return handle;
+}
+
+let shared: Selector | undefined;
+
+function selectorOf(backend: RunOptions['backend']): Selector {
+  return typeof backend === 'object'
+    ? (selectors.get(backend) as Selector)
+    : (shared ??= new Selector({ kind: 'auto' }));
+}
+
+/** The backend for the parts of a job on `main` that need f64: `main` itself, unless it is a GPU. */
+export async function selectDouble(options: RunOptions, main: Backend): Promise<DoubleBackend> {
+  const backend = main.arena
+    ? main
+    : (await selectorOf(options.backend).choose('auto', 'WebGPU has no f64')).backend;
+  return backend as DoubleBackend;
+}
+
+/** Chooses the backend for a job of about `work` multiply-adds, and binds its kernel there. `reason` says why `auto` chose as it did. */
+export async function selectSpace(
+  options: RunOptions,
+  pairing: Pairing,
+  x: Matrix,
+  work: number,
+): Promise<{ space: Space; reason?: string }> {
+  const { backend: wanted = 'auto', precision = 'f32' } = options;
+  const selector = selectorOf(wanted);
+  let objection: string | undefined;
+  if (precision === 'f64') objection = 'WebGPU has no f64';
+  else if (pairing.kernel && isJavaScriptOnly(pairing.kernel)) objection = 'the custom kernel has no wgsl';
+  else if (work < GPU_WORK) objection = "the problem is too small to repay a GPU's start-up";
+  const { backend, reason } = await selector.choose(
+    typeof wanted === 'string' ? wanted : selector.options.kind,
+    objection,
+  );
+  return { space: await backend.bind(pairing, x, precision), reason };
+}

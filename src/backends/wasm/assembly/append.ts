@@ -1,0 +1,168 @@
+// New columns of L: the kernel's values, less the product with the earlier columns, then forward substitution.
+import { evaluate, VALUES } from './kernel';
+import { columnAt, features, pivotAt, program, residuals, SLAB_TILE, slabs, width } from './layout';
+import { subtractColumn, subtractProduct } from './micro';
+import {
+  add,
+  BLOCK,
+  COLUMN,
+  copyColumn,
+  GROUP,
+  laneSum,
+  minus,
+  mul,
+  real,
+  SINGLE,
+  SIZE,
+  splat,
+  sub,
+  SUMS,
+} from './real';
+
+/** Entries of L below this become 0, because their products would be subnormal, which is slow. */
+const NEGLIGIBLE = memory.data<real>([SINGLE ? 1e-18 : 1e-150]);
+
+/** For each column of the block: one over its diagonal entry, and a vector of partial sums of its squares. */
+const INVERSES = memory.data((BLOCK * SIZE) as i32, 64);
+const SQUARES = memory.data((BLOCK * 16) as i32, 64);
+
+/**
+ * Appends `count` columns to a run of tiles. `rows` holds the pivots' rows of L by group, `stride` bytes apart, and
+ * each new column's sum of squares is added to the f64 at `squares`. Whatever the block's size, an entry's operations
+ * come in the same order, so every schedule and every number of threads gives the same bits.
+ */
+export function append(
+  tile: usize,
+  end: usize,
+  rank: usize,
+  count: usize,
+  points: usize,
+  rows: usize,
+  stride: usize,
+  squares: usize,
+): void {
+  for (let c: usize = 0; c < count; c++) {
+    const diagonal = load<real>(rows + (c / 4) * stride + (rank + c) * GROUP + (c % 4) * SIZE);
+    store<real>(INVERSES + c * SIZE, 1 / diagonal);
+    v128.store(SQUARES + 16 * c, splat(0));
+  }
+  for (; count == 1 && tile + 4 <= end; tile += 4) appendOne(tile, rank, points, rows);
+  for (; tile < end; tile++) {
+    evaluate(program, features + tile * width * COLUMN, points, width, count);
+    const earliest = v128.pmin<real>(
+      v128.load(pivotAt + tile * COLUMN),
+      v128.load(pivotAt + tile * COLUMN, 16),
+    );
+    const noPivots = !v128.any_true(v128.lt<real>(earliest, splat(Infinity)));
+    for (let first: usize = 0; first < count; first += 4) {
+      const w = rows + (first / 4) * stride;
+      subtractProduct(VALUES + first * COLUMN, slabs, tile * SLAB_TILE, w, rank + first);
+      const triangle = w + (rank + first) * GROUP;
+      if (noPivots && first + 4 <= count) substituteQuickly(tile, rank, first, triangle);
+      else substitute(tile, rank, first, min<usize>(4, count - first), triangle);
+    }
+  }
+  for (let c: usize = 0; c < count; c++)
+    store<f64>(squares + 8 * c, load<f64>(squares + 8 * c) + laneSum(v128.load(SQUARES + 16 * c)));
+}
+
+/** One column for four tiles: a step on the pool, or of the stepwise schedule. */
+function appendOne(tile: usize, rank: usize, point: usize, row: usize): void {
+  for (let t: usize = 0; t < 4; t++) {
+    evaluate(program, features + (tile + t) * width * COLUMN, point, width, 1);
+    copyColumn(SUMS + t * COLUMN, VALUES);
+  }
+  subtractColumn(SUMS, tile, row, rank);
+  for (let t: usize = 0; t < 4; t++) {
+    copyColumn(VALUES, SUMS + t * COLUMN);
+    substitute(tile + t, rank, 0, 1, row + rank * GROUP);
+  }
+}
+
+/** Forward substitution in the `size` columns of the block from `first`, whose triangle is at `w`. */
+function substitute(tile: usize, rank: usize, first: usize, size: usize, w: usize): void {
+  for (let half: usize = 0; half < COLUMN; half += 16) {
+    const at = tile * COLUMN + half;
+    const pivots = v128.load(pivotAt + at);
+    const sums = VALUES + first * COLUMN + half;
+    for (let c: usize = 0; c < size; c++) {
+      const column = splat((rank + first + c) as f64);
+      const live = v128.gt<real>(pivots, column);
+      // The diagonal goes in the pivot's own row, and 0 in earlier pivots' rows.
+      const own = v128.and(v128.load_splat<real>(w + c * GROUP + c * SIZE), v128.eq<real>(pivots, column));
+      const l = v128.bitselect(entry(v128.load(sums + c * COLUMN), first + c), own, live);
+      v128.store(
+        residuals + at,
+        v128.and(
+          live,
+          sub(v128.load(residuals + at), keep(l, columnAt(tile, rank + first + c) + half, first + c)),
+        ),
+      );
+      for (let later = c + 1; later < size; later++) {
+        v128.store(
+          sums + later * COLUMN,
+          minus(v128.load(sums + later * COLUMN), l, v128.load_splat<real>(w + c * GROUP + later * SIZE)),
+        );
+      }
+    }
+  }
+}
+
+/** The same in registers, for a whole group in a tile that holds no pivot. */
+function substituteQuickly(tile: usize, rank: usize, first: usize, w: usize): void {
+  const out0 = columnAt(tile, rank + first);
+  const out1 = columnAt(tile, rank + first + 1);
+  const out2 = columnAt(tile, rank + first + 2);
+  const out3 = columnAt(tile, rank + first + 3);
+  for (let half: usize = 0; half < COLUMN; half += 16) {
+    const sums = VALUES + first * COLUMN + half;
+    const l0 = entry(v128.load(sums), first);
+    const l1 = entry(less(v128.load(sums, COLUMN), l0, w, 1), first + 1);
+    const l2 = entry(less(less(v128.load(sums, 2 * COLUMN), l0, w, 2), l1, w, 6), first + 2);
+    const l3 = entry(less(less(less(v128.load(sums, 3 * COLUMN), l0, w, 3), l1, w, 7), l2, w, 11), first + 3);
+    let d = v128.load(residuals + tile * COLUMN + half);
+    d = sub(sub(d, keep(l0, out0 + half, first)), keep(l1, out1 + half, first + 1));
+    d = sub(sub(d, keep(l2, out2 + half, first + 2)), keep(l3, out3 + half, first + 3));
+    v128.store(residuals + tile * COLUMN + half, d);
+  }
+}
+
+/** @inline */
+function less(sum: v128, l: v128, w: usize, index: usize): v128 {
+  return minus(sum, l, v128.load_splat<real>(w + index * SIZE));
+}
+
+/** The entry of L in the block's column c. @inline */
+function entry(unexplained: v128, c: usize): v128 {
+  const l = mul(unexplained, v128.load_splat<real>(INVERSES + c * SIZE));
+  return v128.andnot(l, v128.lt<real>(v128.abs<real>(l), v128.load_splat<real>(NEGLIGIBLE)));
+}
+
+/** Stores an entry of the block's column c, and returns its square. @inline */
+function keep(l: v128, out: usize, c: usize): v128 {
+  const square = mul(l, l);
+  v128.store(out, l);
+  v128.store(SQUARES + 16 * c, add(v128.load(SQUARES + 16 * c), square));
+  return square;
+}
+
+/** Writes k(x, P) − L L[P]ᵀ into the columns from `at`. */
+export function stage(
+  tile: usize,
+  end: usize,
+  rank: usize,
+  count: usize,
+  points: usize,
+  rows: usize,
+  stride: usize,
+  at: usize,
+): void {
+  for (; tile < end; tile++) {
+    evaluate(program, features + tile * width * COLUMN, points, width, count);
+    for (let c: usize = 0; c < count; c++) {
+      const sums = VALUES + c * COLUMN;
+      if (c % 4 == 0) subtractProduct(sums, slabs, tile * SLAB_TILE, rows + (c / 4) * stride, rank);
+      copyColumn(columnAt(tile, at + c), sums);
+    }
+  }
+}

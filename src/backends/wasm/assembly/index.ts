@@ -1,0 +1,10 @@
+export { addGram } from './gram';
+export { append, stage } from './append';
+export { pack, readRow, writeRow } from './copies';
+export { select } from './layout';
+export { spin } from './micro';
+export { kernelProduct, multiply } from './products';
+export { approach, skip, survey } from './residuals';
+
+/** Where the static data ends. The host allocates everything above it. */
+export const heapBase = __heap_base;

@@ -1,0 +1,222 @@
+// Runs a kernel program (see kernels/program.ts) on one tile of rows and up to BLOCK points.
+import { decay, log1p } from './elementary';
+import { add, BLOCK, COLUMN, GROUP, mul, plus, real, SIZE, splat, store8, sub } from './real';
+
+/** In the order of METRICS, then the two operators. */
+enum Operation {
+  Squared,
+  Absolute,
+  Inner,
+  Lookup,
+  Norms,
+  Custom,
+  Sum,
+  Product,
+  End,
+}
+/** In the order of PROFILES. */
+enum Profile {
+  Identity,
+  Exponential,
+  Matern12,
+  Matern32,
+  Matern52,
+  Rational,
+  Power,
+}
+
+/** One step of a postfix program, as written by encodeProgram. */
+@unmanaged
+class Instruction {
+  operation!: Operation;
+  profile!: Profile;
+  start!: u32;
+  width!: u32;
+  parts!: u32;
+  term!: u32;
+  weight!: f64;
+  exponent!: f64;
+}
+
+/** Calls the user's function on a tile's rows and `count` points. */
+declare function custom(term: u32, rows: usize, points: usize, count: usize, out: usize): void;
+
+const LEVEL = BLOCK * COLUMN;
+/** The stack of partial results, deep enough for the limit on nesting. The kernel's values end at its foot. */
+export const VALUES = memory.data(20 * (LEVEL as i32), 64);
+
+/** `points` holds, for each group of four, each of their `features`. */
+export function evaluate(program: usize, rows: usize, points: usize, features: usize, count: usize): void {
+  const bytes = ((count + 3) & ~3) * COLUMN;
+  let top = VALUES;
+  for (; ; program += offsetof<Instruction>()) {
+    const step = changetype<Instruction>(program);
+    if (step.operation == Operation.End) return;
+    if (step.operation >= Operation.Sum) {
+      top -= LEVEL;
+      for (let at = top; at < top + bytes; at += 16) {
+        const a = v128.load(at - LEVEL);
+        v128.store(
+          at - LEVEL,
+          step.operation == Operation.Sum ? add(a, v128.load(at)) : mul(a, v128.load(at)),
+        );
+      }
+      continue;
+    }
+    if (step.operation == Operation.Custom) custom(step.term, rows, points, count, top);
+    else
+      metric(
+        step,
+        rows + step.start * COLUMN,
+        points + step.start * GROUP,
+        features * GROUP,
+        top,
+        top + bytes,
+      );
+    profile(step, top, top + bytes);
+    top += LEVEL;
+  }
+}
+
+/** Lowers a tile's residuals, at `d`, to the least of the program's values over the points. */
+export function nearest(
+  program: usize,
+  rows: usize,
+  points: usize,
+  features: usize,
+  count: usize,
+  d: usize,
+): void {
+  const step = changetype<Instruction>(program);
+  // Only the Euclidean distance starts with a bare sum of squares. In 3-D, storing them would cost a third more.
+  if (step.operation == Operation.Squared && features == 3) return nearestIn3D(rows, points, count, d);
+  evaluate(program, rows, points, features, count);
+  let a = v128.load(d);
+  let b = v128.load(d, 16);
+  for (let value = VALUES; value < VALUES + count * COLUMN; value += COLUMN) {
+    a = v128.pmin<real>(a, v128.load(value));
+    b = v128.pmin<real>(b, v128.load(value, 16));
+  }
+  v128.store(d, a);
+  v128.store(d, b, 16);
+}
+
+function nearestIn3D(rows: usize, points: usize, count: usize, d: usize): void {
+  // prettier-ignore
+  const xA = v128.load(rows, 0), xB = v128.load(rows, 16), yA = v128.load(rows, 32), yB = v128.load(rows, 48),
+    zA = v128.load(rows, 64), zB = v128.load(rows, 80);
+  let a = v128.load(d);
+  let b = v128.load(d, 16);
+  for (let c: usize = 0; c < count; c++) {
+    const p = points + (c & ~3) * 3 * SIZE + (c & 3) * SIZE;
+    const x = v128.load_splat<real>(p);
+    const y = v128.load_splat<real>(p, GROUP);
+    const z = v128.load_splat<real>(p, 2 * GROUP);
+    a = v128.pmin<real>(a, plusSquare(plusSquare(mul(sub(xA, x), sub(xA, x)), yA, y), zA, z));
+    b = v128.pmin<real>(b, plusSquare(plusSquare(mul(sub(xB, x), sub(xB, x)), yB, y), zB, z));
+  }
+  v128.store(d, a);
+  v128.store(d, b, 16);
+}
+
+function metric(step: Instruction, x: usize, p: usize, groupStride: usize, out: usize, end: usize): void {
+  const fast = step.operation == Operation.Squared && step.parts == 1;
+  const width = step.width;
+  for (; out < end; out += 4 * COLUMN, p += groupStride) {
+    if (fast) squaredDistances(x, p, width, out);
+    else for (let c: usize = 0; c < 4; c++) anyMetric(step, x, p + c * SIZE, out + c * COLUMN);
+  }
+}
+
+/** @inline */
+function plusSquare(sum: v128, a: v128, b: v128): v128 {
+  const difference = sub(a, b);
+  return plus(sum, difference, difference);
+}
+
+/** The common case, with a tile × four points in registers. @inline */
+function squaredDistances(x: usize, p: usize, width: usize, out: usize): void {
+  // prettier-ignore
+  let a0 = splat(0), b0 = a0, a1 = a0, b1 = a0, a2 = a0, b2 = a0, a3 = a0, b3 = a0;
+  const end = x + width * COLUMN;
+  do {
+    const a = v128.load(x);
+    const b = v128.load(x, 16);
+    let w = v128.load_splat<real>(p);
+    a0 = plusSquare(a0, a, w);
+    b0 = plusSquare(b0, b, w);
+    w = v128.load_splat<real>(p, SIZE);
+    a1 = plusSquare(a1, a, w);
+    b1 = plusSquare(b1, b, w);
+    w = v128.load_splat<real>(p, 2 * SIZE);
+    a2 = plusSquare(a2, a, w);
+    b2 = plusSquare(b2, b, w);
+    w = v128.load_splat<real>(p, 3 * SIZE);
+    a3 = plusSquare(a3, a, w);
+    b3 = plusSquare(b3, b, w);
+    p += GROUP;
+    x += COLUMN;
+  } while (x != end);
+  store8(out, a0, b0, a1, b1, a2, b2, a3, b3);
+}
+
+/** A tile against one point. */
+function anyMetric(step: Instruction, rows: usize, point: usize, out: usize): void {
+  const operation = step.operation;
+  const width = step.width;
+  for (let half: usize = 0; half < COLUMN; half += 16) {
+    const x = rows + half;
+    let sum = splat(0);
+    if (operation == Operation.Lookup)
+      sum = v128.load(x + (load<real>(point + width * GROUP) as usize) * COLUMN);
+    else if (operation == Operation.Norms) sum = add(v128.load(x), v128.load_splat<real>(point));
+    else if (operation == Operation.Inner) {
+      for (let j: usize = 0; j < width; j++)
+        sum = plus(sum, v128.load(x + j * COLUMN), v128.load_splat<real>(point + j * GROUP));
+    } else {
+      for (let j: usize = 0; j < width; j++) {
+        let d = difference(x, point, j);
+        if (step.parts == 2) d = add(d, difference(x, point, j + width));
+        sum = operation == Operation.Squared ? plus(sum, d, d) : add(sum, v128.abs<real>(d));
+      }
+    }
+    v128.store(out + half, sum);
+  }
+}
+
+/** @inline */
+function difference(x: usize, point: usize, feature: usize): v128 {
+  return sub(v128.load(x + feature * COLUMN), v128.load_splat<real>(point + feature * GROUP));
+}
+
+/** Replaces each s with weight × profile(s). Each profile has its own loop, so that none holds a branch. */
+function profile(step: Instruction, at: usize, end: usize): void {
+  const weight = splat(step.weight);
+  switch (step.profile) {
+    case Profile.Identity:
+      if (step.weight != 1) for (; at < end; at += 16) v128.store(at, mul(weight, v128.load(at)));
+      return;
+    case Profile.Exponential:
+      for (; at < end; at += 16) v128.store(at, mul(weight, decay(v128.load(at))));
+      return;
+    case Profile.Rational:
+      for (; at < end; at += 16)
+        v128.store(at, mul(weight, decay(mul(splat(step.exponent), log1p(v128.load(at))))));
+      return;
+    case Profile.Power:
+      for (; at < end; at += 16) {
+        let value = weight;
+        for (let degree = step.exponent as i32; degree > 0; degree--) value = mul(value, v128.load(at));
+        v128.store(at, value);
+      }
+      return;
+    default: {
+      const linear = splat(step.profile == Profile.Matern12 ? 0 : step.weight);
+      const quadratic = splat(step.profile == Profile.Matern52 ? step.weight / 3 : 0);
+      for (; at < end; at += 16) {
+        const t = v128.sqrt<real>(v128.load(at));
+        v128.store(at, mul(plus(weight, plus(linear, quadratic, t), t), decay(t)));
+      }
+    }
+  }
+}

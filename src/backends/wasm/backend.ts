@@ -1,0 +1,180 @@
+import { disposed, messageOf } from '../../core/errors.js';
+import { roundUp, type Matrix, type Precision } from '../../core/matrix.js';
+import { compile, type Pairing } from '../../kernels/embedding.js';
+import { evaluate, termsOf } from '../../kernels/program.js';
+import type { Arena } from '../../linalg/sweep.js';
+import {
+  workOf,
+  type Backend,
+  type BackendInfo,
+  type Outlook,
+  type Rows,
+  type Space,
+  type Workspace,
+} from '../backend.js';
+import type { Budget } from '../budget.js';
+import { nodeModule } from '../runtime.js';
+import { Heap } from './heap.js';
+import { HEAP_BYTES, type Setup } from './host.js';
+import { loadModule } from './modules.js';
+import { LocalRunner, WorkerRunner, type Runner } from './runners.js';
+import { RUN } from './shard.js';
+import { WasmWorkspace, type Place } from './workspace.js';
+
+/** A thread should have this many multiply-adds, about 5 ms of them, to repay its messages. */
+const WORK_PER_THREAD = 1e8;
+/** On the caller's thread a shard is small, so that the page can draw between one and the next. */
+const LOCAL_ROWS = 8192;
+/** Idle workers are stopped after this long, which returns their memory. */
+const IDLE_MS = 3000;
+/** Each round has a serial part, so more threads than this seldom help. */
+const MAX_DEFAULT_THREADS = 16;
+
+export class WasmBackend implements Backend {
+  private readonly local = new LocalRunner();
+  private workers: { runner: WorkerRunner; started: Promise<unknown> }[] = [];
+  private readonly workspaces = new Set<Workspace>();
+  /** The workspaces that have shards in workers, or are about to. */
+  private users = 0;
+  private idleTimer?: ReturnType<typeof setTimeout>;
+  private noWorkers?: string;
+  private disposed = false;
+
+  static async create(budget: Budget, threads?: number): Promise<WasmBackend> {
+    await loadModule('f32');
+    const cores = nodeModule('os')?.availableParallelism() ?? globalThis.navigator?.hardwareConcurrency ?? 1;
+    return new WasmBackend(budget, threads ?? Math.min(cores, MAX_DEFAULT_THREADS));
+  }
+
+  private constructor(
+    readonly budget: Budget,
+    private readonly threads: number,
+  ) {}
+
+  get info(): BackendInfo {
+    return this.noWorkers
+      ? { kind: 'wasm', threads: 1, reason: this.noWorkers }
+      : { kind: 'wasm', threads: this.threads };
+  }
+
+  /** Finds out whether a page may start workers. */
+  async probe(): Promise<void> {
+    if (nodeModule('worker_threads')) return;
+    await this.hire(1);
+    this.release();
+  }
+
+  async bind(pairing: Pairing, x: Matrix, precision: Precision): Promise<Space> {
+    this.assertLive();
+    const { expression, scale, embed } = compile(pairing, x, { precision, javascript: true });
+    const setup = {
+      module: await loadModule(precision),
+      precision,
+      expression,
+      distances: pairing.kind === 'distance',
+    };
+    return {
+      backend: this,
+      precision,
+      scale,
+      embed,
+      value: (a, b) => evaluate(expression, a, b),
+      open: (rows, outlook) => this.open(setup, rows, outlook),
+    };
+  }
+
+  async arena(length: number): Promise<Arena> {
+    const heap = new Heap(await loadModule('f64'), 'f64');
+    const base = heap.allocate(8 * length);
+    return {
+      data: heap.doubles(base, length),
+      addProduct: ({ a, m, b, n, k, c, pitch, band = n }) =>
+        heap.exports.addGram(base + 8 * a, m, base + 8 * b, n, 8 * k, 8 * k, base + 8 * c, 8 * pitch, band),
+    };
+  }
+
+  private async open(setup: Setup, rows: Rows, outlook: Outlook): Promise<Workspace> {
+    this.assertLive();
+    const { shape } = rows.features;
+    const shares = Math.min(Math.floor(workOf(shape, outlook) / WORK_PER_THREAD), Math.ceil(shape[0] / RUN));
+    const custom = termsOf(setup.expression).some((term) => term.custom);
+    const useWorkers = shares > 1 && !custom;
+    const workers = useWorkers ? await this.hire(Math.min(shares, this.threads)) : [];
+    const info = { ...this.info, threads: Math.max(1, workers.length) };
+    if (custom) info.reason = 'a JavaScript kernel cannot be sent to workers, so it runs on one thread';
+    const places = this.place(workers, shape, outlook, setup);
+    const workspace: WasmWorkspace = new WasmWorkspace(info, setup, places, this.budget.open(), () => {
+      this.workspaces.delete(workspace);
+      if (useWorkers) this.release();
+    });
+    this.workspaces.add(workspace);
+    try {
+      this.assertLive();
+      await workspace.upload(rows);
+      return workspace;
+    } catch (error) {
+      workspace.dispose();
+      throw error;
+    }
+  }
+
+  /** One shard for each worker, or more where one would outgrow a 4 GiB memory. */
+  private place(workers: Runner[], [rows, width]: Matrix['shape'], { rank }: Outlook, setup: Setup): Place[] {
+    const runners = workers.length > 0 ? workers : [this.local];
+    // The claim leaves room for `extend`. It is only address space until it is used.
+    const rowBytes =
+      (width + 3 + (setup.distances ? 0 : Math.max(2 * rank, 4096))) * (setup.precision === 'f32' ? 4 : 8);
+    const most = Math.min(HEAP_BYTES / rowBytes - RUN, workers.length > 0 ? Infinity : LOCAL_ROWS);
+    const count = roundUp(rows / most, runners.length);
+    const edge = (i: number): number => Math.min(rows, roundUp((i * rows) / count, RUN));
+    return Array.from({ length: count }, (_, i) => {
+      const [start, end] = [edge(i), edge(i + 1)];
+      return { runner: runners[i % runners.length], start, end, claim: (end - start) * rowBytes };
+    }).filter(({ start, end }) => end > start);
+  }
+
+  /** Returns that many running workers, or none if they are forbidden. Each call is matched by a `release`. */
+  private async hire(count: number): Promise<Runner[]> {
+    this.users++;
+    clearTimeout(this.idleTimer);
+    if (this.noWorkers) return [];
+    try {
+      this.workers = this.workers.filter(({ runner }) => !runner.failure);
+      while (this.workers.length < count) {
+        const runner = new WorkerRunner();
+        this.workers.push({ runner, started: runner.request('close', [-1]) });
+      }
+      const hired = this.workers.slice(0, count);
+      await Promise.all(hired.map(({ started }) => started));
+      return hired.map(({ runner }) => runner);
+    } catch (error) {
+      // In Node a worker that dies at the start has died like any other, and its shards' calls will say so.
+      if (nodeModule('worker_threads') && this.workers.length >= count)
+        return this.workers.slice(0, count).map(({ runner }) => runner);
+      const remedy = 'a content security policy must allow worker-src blob:';
+      this.noWorkers = `workers cannot start here, so it runs on one thread; ${remedy} (${messageOf(error)})`;
+      return [];
+    }
+  }
+
+  private release(): void {
+    if (--this.users > 0 || this.disposed) return;
+    this.idleTimer = setTimeout(() => this.stopWorkers(), IDLE_MS);
+    this.idleTimer.unref?.();
+  }
+
+  private stopWorkers(): void {
+    for (const { runner } of this.workers.splice(0)) runner.stop();
+  }
+
+  private assertLive(): void {
+    if (this.disposed) throw disposed('backend');
+  }
+
+  dispose(): void {
+    this.disposed = true;
+    clearTimeout(this.idleTimer);
+    for (const workspace of this.workspaces) workspace.dispose();
+    this.stopWorkers();
+  }
+}

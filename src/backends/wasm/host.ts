@@ -1,0 +1,203 @@
+/** The shards of one thread, and the requests that they answer. */
+import {
+  asColumn,
+  concatenate,
+  row,
+  zeros,
+  type Floats,
+  type Matrix,
+  type Precision,
+} from '../../core/matrix.js';
+import type { Block, Rows, StepPlan, Survey } from '../backend.js';
+import { Heap } from './heap.js';
+import { Shard, type ShardKernel } from './shard.js';
+
+export interface Setup extends ShardKernel {
+  module: WebAssembly.Module;
+  precision: Precision;
+}
+
+/** What the shards of one memory may claim between them. The rest of its 4 GiB is for scratch. */
+export const HEAP_BYTES = 3.5 * 2 ** 30;
+/** The micro-kernel costs the same for part of a group as for all of it. */
+const GROUP = 4;
+
+/** The best row outside a pool: one inside must have a higher score, or the same and a lower id. */
+interface Rival {
+  score: number;
+  id: number;
+}
+
+/** One shard's part of a pool, in order of row. */
+export interface Nominees {
+  ids: Uint32Array;
+  rows: Rows;
+  rival: Rival;
+}
+
+/** A block of pivots found by greedy steps. */
+export interface Found extends Block {
+  indices: number[];
+  diagonal: number[];
+}
+
+interface Home {
+  heap: Heap;
+  claimed: number;
+}
+
+export class Host {
+  private homes: Home[] = [];
+  private readonly shards = new Map<number, { shard: Shard; home: Home; claim: number; setup: Setup }>();
+
+  /** @param spareBytes An empty memory up to this size is kept, as touching fresh pages costs as much as using them. */
+  constructor(private readonly spareBytes: number) {}
+
+  /** `claim` is the room to keep for the shard's growth. */
+  open(id: number, setup: Setup, rows: Rows, claim: number): void {
+    const fits = ({ heap, claimed }: Home): boolean =>
+      heap.precision === setup.precision && claimed + claim <= HEAP_BYTES;
+    const home = this.homes.find(fits) ?? { heap: new Heap(setup.module, setup.precision), claimed: 0 };
+    const shard = new Shard(home.heap, setup, rows.features.shape);
+    if (!this.homes.includes(home)) this.homes.push(home);
+    home.claimed += claim;
+    this.shards.set(id, { shard, home, claim, setup });
+    shard.load(rows);
+  }
+
+  close(id: number): void {
+    const entry = this.shards.get(id);
+    if (!entry) return;
+    const { shard, home, claim } = entry;
+    this.shards.delete(id);
+    shard.dispose();
+    home.claimed -= claim;
+    if (home.claimed > 0) return;
+    const keep = (other: Home): boolean =>
+      other === home ? home.heap.bytes <= this.spareBytes : other.heap.precision !== home.heap.precision;
+    this.homes = this.homes.filter((other) => other.claimed > 0 || keep(other));
+  }
+
+  call(id: number, method: keyof Shard, args: unknown[]): unknown {
+    const { shard } = this.entry(id);
+    return (shard[method] as (...args: unknown[]) => unknown).apply(shard, args);
+  }
+
+  /** An append and the survey that follows it, in one message. */
+  append(id: number, block: Block): Survey & { squares: Float64Array } {
+    const { shard } = this.entry(id);
+    return { squares: shard.append(block), ...shard.survey([0, 0]) };
+  }
+
+  /** The shard's `size` best rows. Their ids count from `start`. */
+  nominate(id: number, start: number, size: number, { rank, floor }: StepPlan): Nominees {
+    const { shard, setup } = this.entry(id);
+    const { ids, scores } = shard.best(size + 1, floor);
+    let last = ids.length > size ? 0 : -1;
+    for (let i = 1; last >= 0 && i <= size; i++) if (scores[i] <= scores[last]) last = i;
+    const members = ids.filter((_, i) => i !== last);
+    return {
+      ids: members.map((i) => start + i),
+      rows: shard.extract(members, setup.distances ? 0 : rank),
+      rival: last < 0 ? { score: 0, id: 0 } : { score: scores[last], id: start + ids[last] },
+    };
+  }
+
+  /** Greedy steps on a pool, in the memory of shard `id`, for as long as its best row beats every rival. */
+  search(id: number, parts: Nominees[], plan: StepPlan): Found {
+    const { home, setup } = this.entry(id);
+    const { ids, rows, rival } = join(parts);
+    const pool = new Shard(home.heap, setup, rows.features.shape);
+    try {
+      pool.load(rows);
+      const steps: Found[] = [];
+      for (let rank = plan.rank; steps.length < plan.count; rank++) {
+        const {
+          ids: [best],
+          scores: [score],
+        } = pool.best(1, plan.floor);
+        if (!beats({ score, id: ids[best] }, rival)) {
+          // A short last group is left for the next round to find again.
+          if (steps.length > 2 * GROUP) steps.length -= steps.length % GROUP;
+          break;
+        }
+        const step = singlePivot(pool.extract([best], setup.distances ? 0 : rank), best, rank, plan.shift);
+        pool.append(step);
+        steps.push({ ...step, indices: [ids[best]] });
+      }
+      return stack(steps, plan.rank, rows.features.shape[1], setup.precision);
+    } finally {
+      pool.dispose();
+    }
+  }
+
+  private entry(id: number): { shard: Shard; home: Home; setup: Setup } {
+    const entry = this.shards.get(id);
+    if (!entry) throw new Error(`there is no shard ${id}`);
+    return entry;
+  }
+}
+
+function beats(a: Rival, b: Rival): boolean {
+  return a.score > b.score || (a.score === b.score && a.id < b.id);
+}
+
+function join(parts: Nominees[]): Nominees {
+  const stacked = (field: 'features' | 'factor'): Matrix =>
+    concatenate(parts.map(({ rows }) => rows[field] as Matrix));
+  const joined = (field: 'residuals' | 'weights'): Floats | undefined =>
+    parts[0].rows[field] && concatenate(parts.map(({ rows }) => asColumn(rows[field] as Floats))).data;
+  return {
+    ids: Uint32Array.from(parts.flatMap(({ ids }) => [...ids])),
+    rows: {
+      features: stacked('features'),
+      factor: stacked('factor'),
+      residuals: joined('residuals'),
+      weights: joined('weights'),
+    },
+    rival: parts.map(({ rival }) => rival).reduce((a, b) => (beats(b, a) ? b : a)),
+  };
+}
+
+/** The block that makes one extracted row the next pivot. */
+function singlePivot(
+  { features, factor, residuals }: Rows,
+  index: number,
+  rank: number,
+  shift: number,
+): Found {
+  const earlier = factor?.data ?? [];
+  const diagonal = Math.sqrt((residuals?.[0] ?? 0) + shift);
+  const data = new Float64Array(earlier.length + 1);
+  data.set(earlier);
+  data[earlier.length] = diagonal;
+  return {
+    rank,
+    features,
+    factor: { data, shape: [1, data.length] },
+    indices: [index],
+    diagonal: [diagonal],
+  };
+}
+
+function stack(steps: Found[], rank: number, width: number, precision: Precision): Found {
+  const features = zeros(steps.length, width, precision);
+  const factor: Matrix = zeros(steps.length, steps.at(-1)?.factor.shape[1] ?? 0, precision);
+  steps.forEach((step, c) => {
+    row(features, c).set(step.features.data);
+    row(factor, c).set(step.factor.data);
+  });
+  return {
+    rank,
+    features,
+    factor,
+    indices: steps.map((step) => step.indices[0]),
+    diagonal: steps.map((step) => step.diagonal[0]),
+  };
+}
+
+/** The memory of the typed arrays in a message, which can be moved to another thread rather than copied. */
+export function buffersIn(value: unknown): ArrayBuffer[] {
+  if (ArrayBuffer.isView(value)) return [value.buffer as ArrayBuffer];
+  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(buffersIn) : [];
+}

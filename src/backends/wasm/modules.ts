@@ -1,0 +1,26 @@
+import { binaries } from 'virtual:pivchol-wasm';
+import { messageOf, PivcholError } from '../../core/errors.js';
+import type { Precision } from '../../core/matrix.js';
+
+const modules: Partial<Record<Precision, Promise<WebAssembly.Module>>> = {};
+
+/** The compiled module, with fused multiply-adds if the runtime has relaxed SIMD. Workers share it. */
+export function loadModule(precision: Precision): Promise<WebAssembly.Module> {
+  return (modules[precision] ??= compile(precision));
+}
+
+async function compile(precision: Precision): Promise<WebAssembly.Module> {
+  try {
+    const [relaxed, plain] = binaries[precision].map((text) =>
+      Uint8Array.from(atob(text), (c) => c.charCodeAt(0)),
+    );
+    return await WebAssembly.compile(WebAssembly.validate(relaxed) ? relaxed : plain);
+  } catch (cause) {
+    const remedy = "A content security policy must allow 'wasm-unsafe-eval'";
+    throw new PivcholError(
+      'backend-unavailable',
+      `WebAssembly cannot run here. ${remedy}. (${messageOf(cause)})`,
+      { cause },
+    );
+  }
+}

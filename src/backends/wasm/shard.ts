@@ -1,0 +1,318 @@
+/**
+ * A run of rows in one WebAssembly memory. It lives in a worker, or on the caller's thread.
+ *
+ * Rows come in tiles of two vectors. Features are stored tile by tile, and within a tile feature by feature. L is
+ * stored the same way in slabs of SLAB columns, so that it grows without being copied.
+ */
+import { floats, roundUp, row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
+import { LIMITS } from '../../core/limits.js';
+import type { Expression } from '../../kernels/program.js';
+import type { Block, Columns, Rows, Survey } from '../backend.js';
+import { customCallback, deinterleave, encodeProgram, interleave, interleavedLength } from './encoding.js';
+import type { Heap } from './heap.js';
+import { bestRows, type Scored } from './selection.js';
+
+export const SLAB = 16;
+/** Rows whose products are summed in the shard's precision before the sum goes to f64. Shards start on a multiple. */
+export const RUN = 256;
+const COLUMN_BYTES = 32;
+
+export interface ShardKernel {
+  expression: Expression;
+  distances: boolean;
+}
+
+type Allocate = (bytes: number) => number;
+
+export class Shard {
+  readonly rowCount: number;
+  private readonly tileRows: number;
+  private readonly tiles: number;
+  private readonly width: number;
+  private readonly owned: number[] = [];
+  private readonly slabs: number[] = [];
+  private readonly at: Record<'program' | 'features' | 'residuals' | 'pivotAt' | 'slabs', number>;
+  private readonly custom: Heap['custom'];
+  private weights?: Floats;
+
+  constructor(
+    private readonly heap: Heap,
+    private readonly kernel: ShardKernel,
+    [rowCount, width]: Matrix['shape'],
+  ) {
+    [this.rowCount, this.width] = [rowCount, width];
+    this.tileRows = COLUMN_BYTES / heap.size;
+    this.tiles = Math.ceil(rowCount / this.tileRows);
+    this.custom = customCallback(heap, kernel.expression, width);
+    const program = encodeProgram(kernel.expression);
+    const column = this.tiles * COLUMN_BYTES;
+    const table = (4 * 2 * LIMITS.rank) / SLAB;
+    const base = this.allocate(column * (2 + width) + table + program.byteLength);
+    const slabs = base + column * (2 + width);
+    this.at = {
+      residuals: base,
+      pivotAt: base + column,
+      features: base + 2 * column,
+      slabs,
+      program: slabs + table,
+    };
+    heap.words(this.at.program, program.length).set(program);
+    this.column('residuals').fill(0);
+    // The column for which each row was the pivot. The padding counts as retired from the start.
+    this.column('pivotAt').fill(Infinity).fill(-1, rowCount);
+  }
+
+  load({ features, residuals, weights, factor }: Rows): void {
+    const { heap, tileRows } = this;
+    interleave(features, tileRows, heap.reals(this.at.features, interleavedLength(features, tileRows)));
+    if (residuals) this.column('residuals').set(residuals);
+    if (weights) this.weights = weights;
+    if (!factor) return;
+    const [count, rank] = factor.shape;
+    this.reserve(rank);
+    this.run((allocate) => {
+      const data = allocate(factor.data.length * heap.size);
+      heap.reals(data, factor.data.length).set(factor.data);
+      for (let i = 0; i < roundUp(count, tileRows); i++) {
+        heap.exports.writeRow(i, rank, data + Math.min(i, count - 1) * rank * heap.size);
+      }
+    });
+  }
+
+  /** The inverse of `load`, for some rows. */
+  extract(indices: ArrayLike<number>, rank: number): Rows {
+    const { precision } = this.heap;
+    const factor = this.gather(indices, rank);
+    const features = zeros(indices.length, this.width, precision);
+    const stored = this.heap.reals(this.at.features, this.tiles * this.tileRows * this.width);
+    for (let i = 0; i < indices.length; i++) deinterleave(stored, this.tileRows, indices[i], features, i);
+    const pick = (values: Floats): Floats =>
+      floats(precision, indices.length).map((_, i) => values[indices[i]]);
+    return {
+      features,
+      factor,
+      residuals: pick(this.column('residuals')),
+      weights: this.weights && pick(this.weights),
+    };
+  }
+
+  gather(indices: ArrayLike<number>, rank: number): Matrix {
+    const { heap } = this;
+    return this.run((allocate) => {
+      const out = allocate(indices.length * rank * heap.size);
+      for (let i = 0; i < indices.length; i++)
+        heap.exports.readRow(indices[i], rank, out + i * rank * heap.size);
+      return { data: heap.reals(out, indices.length * rank).slice(), shape: [indices.length, rank] };
+    });
+  }
+
+  best(size: number, floor: number): Scored {
+    const skip = (first: number, bar: number): number => this.heap.exports.skip(first, this.rowCount, bar);
+    return this.run(() =>
+      bestRows({ residuals: this.column('residuals'), weights: this.weights, floor, skip }, size),
+    );
+  }
+
+  /** `block.indices` count from this shard's first row. Returns the new columns' sums of squares. */
+  append({ rank, features, factor, indices = [] }: Block): Float64Array {
+    const { heap } = this;
+    const count = features.shape[0];
+    if (!this.kernel.distances) this.reserve(rank + count);
+    const pivotAt = this.column('pivotAt');
+    for (let c = 0; c < indices.length; c++) {
+      if (indices[c] >= 0 && indices[c] < this.rowCount) pivotAt[indices[c]] = rank + c;
+    }
+    return this.run((allocate) => {
+      const points = this.grouped(features, allocate);
+      if (this.kernel.distances) {
+        this.sweep(heap.exports.approach, rank, count, points);
+        return new Float64Array(0);
+      }
+      const rows = this.grouped(factor, allocate);
+      const squares = this.cleared(count, allocate);
+      this.sweep(heap.exports.append, rank, count, points, rows, 4 * heap.size * factor.shape[1], squares);
+      // A block factored on the host rounds differently. Every other row was solved against its version of the
+      // pivots' rows, so that is the version to keep.
+      for (let c = 1; c < indices.length; c++) {
+        if (indices[c] < 0 || indices[c] >= this.rowCount) continue;
+        const entries = allocate((rank + c) * heap.size);
+        heap.reals(entries, rank + c).set(row(factor, c).subarray(0, rank + c));
+        heap.exports.writeRow(indices[c], rank + c, entries);
+      }
+      return heap.doubles(squares, count).slice();
+    });
+  }
+
+  stage({ rank, features, factor }: Block, at: number): void {
+    const count = features.shape[0];
+    this.reserve(at + count);
+    this.run((allocate) => {
+      const [points, rows] = [this.grouped(features, allocate), this.grouped(factor, allocate)];
+      this.sweep(this.heap.exports.stage, rank, count, points, rows, 4 * this.heap.size * rank, at);
+    });
+  }
+
+  residuals(): Floats {
+    return this.column('residuals').slice(0, this.rowCount);
+  }
+
+  survey(without: Columns): Survey {
+    const { heap } = this;
+    return this.run((allocate) => {
+      const out = this.cleared(3, allocate);
+      let d = this.at.residuals;
+      if (without[0] < without[1]) {
+        d = allocate(this.tiles * COLUMN_BYTES);
+        heap.reals(d, this.tiles * this.tileRows).set(this.residualsWithout(without));
+      }
+      this.sweep(heap.exports.survey, d, out);
+      const [trace, largest, smallest] = heap.doubles(out, 3);
+      return { trace, largest, smallest: Number.isNaN(trace) ? -Infinity : smallest };
+    });
+  }
+
+  truncate(columns: Columns): void {
+    this.column('residuals').set(this.residualsWithout(columns));
+    const pivotAt = this.column('pivotAt');
+    for (let i = 0; i < this.rowCount; i++) if (pivotAt[i] >= columns[0]) pivotAt[i] = Infinity;
+  }
+
+  private residualsWithout([start, end]: Columns): Floats {
+    const { tileRows } = this;
+    const d = this.column('residuals').slice();
+    for (let m = start; m < end; m++) {
+      const slab = this.heap.reals(this.slabs[Math.floor(m / SLAB)], d.length * SLAB);
+      for (let first = 0; first < d.length; first += tileRows) {
+        const at = first * SLAB + (m % SLAB) * tileRows;
+        for (let i = 0; i < tileRows; i++) d[first + i] += slab[at + i] ** 2;
+      }
+    }
+    return d;
+  }
+
+  /** L V, given Vᵀ. */
+  multiply(vT: Matrix): Matrix {
+    return this.product(vT, (v, stride, count, out) =>
+      this.sweep(this.heap.exports.multiply, vT.shape[1], v, stride, count, out),
+    );
+  }
+
+  /** k(x, points) V, given Vᵀ. */
+  kernelProduct(points: Matrix, vT: Matrix): Matrix {
+    return this.product(vT, (v, stride, count, out, allocate) => {
+      this.sweep(
+        this.heap.exports.kernelProduct,
+        points.shape[0],
+        this.grouped(points, allocate),
+        v,
+        stride,
+        count,
+        out,
+      );
+    });
+  }
+
+  private product(
+    vT: Matrix,
+    pass: (v: number, stride: number, count: number, out: number, allocate: Allocate) => void,
+  ): Matrix {
+    const [count, length] = vT.shape;
+    return this.run((allocate) => {
+      const out = this.cleared(this.tiles * this.tileRows * count, allocate);
+      pass(this.grouped(vT, allocate), 4 * this.heap.size * length, count, out, allocate);
+      return { data: this.heap.doubles(out, this.rowCount * count).slice(), shape: [this.rowCount, count] };
+    });
+  }
+
+  /** L[:, left]ᵀ diag(weights) B, where B is more columns of L or a matrix with a row for each of the shard's. */
+  gram(left: Columns, right: Columns | Matrix, weights?: Floats): Matrix {
+    const { heap, tileRows, rowCount } = this;
+    const { pack, addGram } = heap.exports;
+    const m = left[1] - left[0];
+    const n = 'data' in right ? right.shape[1] : right[1] - right[0];
+    // One cache line more than a run, so that rows do not compete for the same few sets of the cache.
+    const stride = RUN * heap.size + 64;
+    const pitch = roundUp(n, 2);
+    return this.run((allocate) => {
+      const same = !weights && !('data' in right) && right[0] === left[0] && n === m;
+      const a = this.cleared((roundUp(m, 4) * stride) / 8, allocate);
+      const b = same ? a : this.cleared((pitch * stride) / 8, allocate);
+      const c = this.cleared(roundUp(m, 4) * pitch, allocate);
+      // Weighting also keeps the padding out of the sums.
+      const w = this.cleared((this.tiles * COLUMN_BYTES) / 8, allocate);
+      heap
+        .reals(w, rowCount)
+        .fill(1)
+        .set(weights ?? []);
+      for (let first = 0; first < rowCount; first += RUN) {
+        const [tile, end] = [first / tileRows, Math.min(this.tiles, (first + RUN) / tileRows)];
+        pack(tile, end, left[0], m, w, a, stride);
+        if ('data' in right) {
+          const packed = heap.reals(b, (n * stride) / heap.size);
+          for (let i = first; i < Math.min(first + RUN, rowCount); i++) {
+            for (let j = 0; j < n; j++) packed[(j * stride) / heap.size + i - first] = right.data[i * n + j];
+          }
+        } else if (!same) pack(tile, end, right[0], n, 0, b, stride);
+        addGram(
+          a,
+          m,
+          b,
+          n,
+          stride,
+          (end - tile) * COLUMN_BYTES,
+          c,
+          8 * pitch,
+          'data' in right ? n : left[0] - right[0],
+        );
+      }
+      const result = zeros(m, n);
+      for (let i = 0; i < m; i++) result.data.set(heap.doubles(c + 8 * i * pitch, n), i * n);
+      return result;
+    });
+  }
+
+  private reserve(rank: number): void {
+    while (this.slabs.length * SLAB < rank) this.slabs.push(this.allocate(this.tiles * SLAB * COLUMN_BYTES));
+    this.heap.words(this.at.slabs, this.slabs.length).set(this.slabs);
+  }
+
+  private allocate(bytes: number): number {
+    return this.owned[this.owned.push(this.heap.allocate(bytes)) - 1];
+  }
+
+  private column(name: 'residuals' | 'pivotAt'): Floats {
+    return this.heap.reals(this.at[name], this.tiles * this.tileRows);
+  }
+
+  private grouped(matrix: Matrix, allocate: Allocate): number {
+    const length = interleavedLength(matrix, 4);
+    const address = allocate(length * this.heap.size);
+    interleave(matrix, 4, this.heap.reals(address, length));
+    return address;
+  }
+
+  private cleared(doubles: number, allocate: Allocate): number {
+    const address = allocate(8 * doubles);
+    this.heap.doubles(address, doubles).fill(0);
+    return address;
+  }
+
+  /** Points the module at this shard for the length of `work`. */
+  private run<T>(work: (allocate: Allocate) => T): T {
+    const { heap, at } = this;
+    heap.custom = this.custom;
+    heap.exports.select(at.program, at.features, this.width, at.residuals, at.pivotAt, at.slabs);
+    return heap.scratch(work);
+  }
+
+  /** One call a run. Engines optimise a function between calls, not during one, so short calls help there too. */
+  private sweep(pass: (...args: number[]) => void, ...[a, b, c, d, e, f]: number[]): void {
+    const step = RUN / this.tileRows;
+    for (let tile = 0; tile < this.tiles; tile += step)
+      pass(tile, Math.min(tile + step, this.tiles), a, b, c, d, e, f);
+  }
+
+  dispose(): void {
+    for (const address of this.owned.splice(0)) this.heap.free(address);
+  }
+}
