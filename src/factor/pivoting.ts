@@ -1,0 +1,70 @@
+/** From a pivot rule's name to the rule. */
+import type { Matrix } from '../core/matrix.js';
+import * as rule from '../core/options.js';
+import { readIndices } from '../core/points.js';
+import type { Task } from '../core/task.js';
+import { Random } from '../linalg/random.js';
+import type { PivotRule, Problem } from './factorization.js';
+import { FarthestOrder } from './farthest.js';
+import { argmax } from './rules/candidates.js';
+import { greedyRule, type Schedule } from './rules/greedy.js';
+import { leverageOrder } from './rules/leverage.js';
+import { givenOrder, orderedRule, uniformOrder } from './rules/ordered.js';
+import { randomRule } from './rules/random.js';
+import { traceRule } from './rules/trace.js';
+
+interface Context {
+  problem: Problem;
+  x: Matrix;
+  /** The rank first asked for. */
+  rank: number;
+  schedule?: Schedule;
+  random: Random;
+  task: Task;
+}
+
+const RULES = {
+  // The reference keeps to the paper's loop unless it is asked not to.
+  greedy: ({ problem, x, schedule = 'auto' }) =>
+    greedyRule(
+      x.shape[0],
+      schedule === 'auto' && problem.space.backend.info.kind === 'reference' ? 'stepwise' : schedule,
+    ),
+  random: ({ random }) => randomRule(random),
+  trace: ({ random }) => traceRule(random),
+  uniform: ({ x, random }) => orderedRule(uniformOrder(x.shape[0], random)),
+  leverage: async ({ problem, rank, random, task }) =>
+    orderedRule(await leverageOrder(problem, rank, random, task)),
+  async farthest({ problem: { space, kernel, diagonal, weights }, x, rank }) {
+    const metric = await space.backend.bind({ kind: 'distance', kernel }, x, space.precision);
+    const start = Math.max(
+      0,
+      argmax(diagonal.length, (i) => (weights?.[i] === 0 ? 0 : diagonal[i])),
+    );
+    return orderedRule(await FarthestOrder.open(metric, x, start, rank, weights));
+  },
+} satisfies Record<string, (context: Context) => PivotRule | Promise<PivotRule>>;
+
+export type RuleName = keyof typeof RULES;
+/** A rule's name, or the pivots themselves, as rows of x. */
+export type Pivoting = RuleName | ArrayLike<number>;
+
+export function pivotingRule(...extraNames: string[]): rule.Rule {
+  return rule.either(rule.oneOf(...Object.keys(RULES), ...extraNames), rule.array);
+}
+
+export function readPivoting<Name extends string>(
+  pivoting: Name | ArrayLike<number>,
+  rows: number,
+): Name | Uint32Array {
+  return typeof pivoting === 'string' ? pivoting : readIndices(pivoting, 'pivoting', rows);
+}
+
+export async function createRule(
+  pivoting: RuleName | Uint32Array,
+  seed: number,
+  context: Omit<Context, 'random'>,
+): Promise<PivotRule> {
+  if (typeof pivoting !== 'string') return orderedRule(givenOrder(pivoting));
+  return RULES[pivoting]({ ...context, random: new Random(seed) });
+}

@@ -1,0 +1,82 @@
+/** Greedy pivots, on either schedule. Both run on the backend, and both find the same pivots. */
+import type { Report, StepPlan, Workspace } from '../../backends/backend.js';
+import { roundUp } from '../../core/matrix.js';
+import type { PivotRule } from '../factorization.js';
+
+export type Schedule = 'auto' | 'stepwise' | 'blocked';
+
+/** Below this many rows the pool would be most of them. */
+const BLOCKED_ROWS = 1024;
+const SHORT_ROUND = 12;
+
+export class GreedySearch {
+  /** The rows in the pool, or 0 on the stepwise schedule. */
+  poolSize: number;
+  private readonly smallestPool: number;
+  private readonly largestPool: number;
+  private steps = Infinity;
+
+  constructor(rows: number, schedule: Schedule = 'auto') {
+    const blocked = schedule === 'auto' ? rows >= BLOCKED_ROWS : schedule === 'blocked';
+    this.smallestPool = Math.min(roundUp(rows / 512, 256), 1024);
+    this.largestPool = Math.min(roundUp(rows / 100, 256), 4096);
+    this.poolSize = blocked ? this.smallestPool : 0;
+  }
+
+  /**
+   * Residuals only fall. So while the best row of a pool of the largest beats the best that was left outside, it
+   * is the best of all, and a whole block of pivots can be found before the other rows are touched, in one pass.
+   */
+  async round(workspace: Workspace, plan: StepPlan): Promise<Report> {
+    if (this.poolSize === 0) {
+      await workspace.step(plan);
+      return workspace.report();
+    }
+    // Steps past the end of a round still cost a GPU their dispatches, so about as many are queued as were last used.
+    const bounded = { ...plan, count: Math.min(plan.count, this.steps) };
+    const pool = await workspace.nominate(this.poolSize, bounded);
+    await pool.step(bounded);
+    await pool.commit();
+    const report = await workspace.report();
+    this.adapt(report.pivots.length);
+    return report;
+  }
+
+  /** A larger pool makes longer rounds, but it is searched step by step, so it grows only when they are short. */
+  private adapt(found: number): void {
+    this.steps = roundUp(2 * found + 1, 16);
+    const change = found < SHORT_ROUND ? 256 : found > 2 * SHORT_ROUND ? -256 : 0;
+    this.poolSize = Math.max(this.smallestPool, Math.min(this.poolSize + change, this.largestPool));
+  }
+}
+
+export function greedyRule(rows: number, schedule?: Schedule): PivotRule {
+  const search = new GreedySearch(rows, schedule);
+  return {
+    async round(f, count, threshold) {
+      const {
+        rank,
+        problem: { weights, rounding },
+      } = f;
+      // Unweighted, a pivot is the largest residual, so the steps can stop at the tolerance by themselves.
+      const limits = weights
+        ? rounding
+        : { floor: Math.max(rounding.floor, threshold * (1 - 1e-6)), shift: 0 };
+      const { poolSize } = search;
+      const report = await search.round(f.workspace, {
+        rank,
+        count,
+        floor: limits.floor,
+        shift: limits.shift,
+      });
+      const found = report.pivots.length;
+      const stepReads = found * (rank + (found - 1) / 2);
+      if (poolSize === 0) f.count(rows, stepReads, found);
+      else {
+        f.count(Math.min(rows, poolSize), rank + stepReads, found);
+        f.count(rows, rank + found, found);
+      }
+      return found > 0 ? report : undefined;
+    },
+  };
+}

@@ -1,0 +1,27 @@
+import type { Random } from '../../linalg/random.js';
+import type { PivotRule } from '../factorization.js';
+import { Candidates, residualSampler } from './candidates.js';
+
+/** Proposals for each pivot wanted. */
+const PROPOSALS = 4;
+
+/**
+ * RPCholesky: each pivot is drawn in proportion to weight × residual. A block of proposals is drawn at once, and
+ * each is accepted with probability (its residual now) / (its residual when drawn), which gives exactly the
+ * distribution of drawing one at a time (Epperly, Tropp and Webber, arXiv 2410.03969).
+ */
+export function randomRule(random: Random): PivotRule {
+  const spent = new Set<number>();
+  return {
+    async round(f, count) {
+      const { residuals, sampler } = await residualSampler(f, spent);
+      if (sampler.total === 0) return undefined;
+      const proposals = sampler.draw(PROPOSALS * count, random);
+      const candidates = await Candidates.gather(f, proposals, spent);
+      for (let i = 0; i < proposals.length && candidates.accepted.length < count; i++) {
+        if (candidates.isAdmissible(i, random.uniform() * residuals[proposals[i]])) candidates.accept(i);
+      }
+      return candidates.commit();
+    },
+  };
+}
