@@ -1,0 +1,133 @@
+import { workOf } from '../backends/backend.js';
+import { RUN_RULES, selectDouble, selectSpace, type RunOptions } from '../backends/select.js';
+import { invalid } from '../core/errors.js';
+import { asColumn, zeros, type Matrix, type Points } from '../core/matrix.js';
+import * as rule from '../core/options.js';
+import { hasShape, readPoints, readVector } from '../core/points.js';
+import { Task } from '../core/task.js';
+import { NOISE_RULE, readNoise } from '../factor/noise.js';
+import { pivotingRule, readPivoting, type Pivoting } from '../factor/pivoting.js';
+import type { Kernel } from '../kernels/kernel.js';
+import { readKernelOver } from '../kernels/structure.js';
+import { addColumns, columnNorms } from './cg.js';
+import { KernelSystem, remedy, type Solution } from './system.js';
+
+export interface SolveOptions extends RunOptions {
+  /** Added to the diagonal: one number, or one for each row. At least 0. */
+  noise: number | ArrayLike<number>;
+  /** The preconditioner's; 0 for none. Default 512. */
+  rank?: number;
+  /** The preconditioner's. Default 'trace'. */
+  pivoting?: Pivoting;
+  seed?: number;
+  /** On ‖b − (K + noise) s‖ / ‖b‖. Default 1e-3. */
+  tolerance?: number;
+  /** Default 1000. */
+  maxIterations?: number;
+}
+
+export interface SolveResult {
+  /** Row-major, in b's shape. */
+  solution: Float64Array;
+  iterations: number;
+  /** ‖b − (K + noise) s‖ / ‖b‖ for the worst column, recomputed in f64. */
+  residual: number;
+  converged: boolean;
+  /** If it has not converged: why, and the remedy. */
+  message?: string;
+}
+
+export const SOLVER_DEFAULTS = {
+  rank: 512,
+  pivoting: 'trace',
+  seed: 0,
+  tolerance: 1e-3,
+  maxIterations: 1000,
+} as const;
+
+/** Solves (K + noise) s = b by conjugate gradients, preconditioned by the factor, without storing K. */
+export async function solveKernel(
+  x: Points,
+  kernel: Kernel,
+  b: ArrayLike<number> | Matrix,
+  options: SolveOptions,
+): Promise<SolveResult> {
+  const rules = {
+    noise: NOISE_RULE,
+    rank: rule.count,
+    pivoting: pivotingRule(),
+    seed: rule.seed,
+    tolerance: rule.positive,
+    maxIterations: rule.wholeNumber(0),
+    ...RUN_RULES,
+  };
+  const checked = { ...SOLVER_DEFAULTS, ...rule.checkOptions(options, rules, 'solveKernel') };
+  const points = readPoints(x, 'x');
+  const [rows] = points.shape;
+  const problem = {
+    x: points,
+    kernel: readKernelOver(kernel, points),
+    noise: readNoise(checked.noise, rows, { allowZero: true }),
+    rank: Math.min(checked.rank, rows),
+    pivoting: readPivoting(checked.pivoting, rows),
+    seed: checked.seed,
+  };
+  const right = hasShape(b) ? readPoints(b, 'b') : asColumn(readVector(b, 'b', rows));
+  if (right.shape[0] !== rows)
+    throw invalid(`b has ${right.shape[0]} rows, but x has ${rows}; they must match.`);
+
+  return Task.run(checked, async (task) => {
+    const work = workOf(points.shape, { rank: problem.rank, evaluations: 10 * rows });
+    const { space } = await selectSpace(checked, { kind: 'kernel', kernel: problem.kernel }, points, work);
+    const double = await selectDouble(checked, space.backend);
+    const system = task.own(await KernelSystem.open({ ...problem, space, double }, task));
+    const result = await solveRelative(system, right, checked.tolerance, checked.maxIterations, task);
+    const converged = result.outcome === 'converged';
+    const summary = {
+      solution: result.solution.data as Float64Array,
+      iterations: result.iterations,
+      residual: result.worst,
+      converged,
+    };
+    return converged
+      ? summary
+      : {
+          ...summary,
+          message: `the residual is ${result.worst.toPrecision(2)}: ${remedy(result, space)}${result.outcome === 'stalled' ? '' : ', or maxIterations'}.`,
+        };
+  });
+}
+
+/** Solves to a tolerance relative to each column of b, whatever its magnitude. */
+export async function solveRelative(
+  system: KernelSystem,
+  b: Matrix,
+  tolerance: number,
+  maxIterations: number,
+  task: Task,
+): Promise<Solution & { worst: number }> {
+  const sizes = new Float64Array(b.shape[1]).fill(1e-300);
+  b.data.forEach(
+    (value, k) => (sizes[k % sizes.length] = Math.max(sizes[k % sizes.length], Math.abs(value))),
+  );
+  const times = (matrix: Matrix, factors: Float64Array): Matrix =>
+    addColumns(zeros(...b.shape), factors, matrix);
+  const unit = times(
+    b,
+    sizes.map((size) => 1 / size),
+  );
+  const norms = columnNorms(unit);
+  const result = await system.solve(
+    unit,
+    norms.map((norm) => tolerance * norm),
+    maxIterations,
+    task,
+  );
+  const worst = result.norms.reduce((most, norm, c) => Math.max(most, norm && norm / norms[c]), 0);
+  return {
+    ...result,
+    solution: times(result.solution, sizes),
+    residual: times(result.residual, sizes),
+    worst,
+  };
+}

@@ -1,0 +1,179 @@
+/**
+ * The system (K + noise) s = b. Conjugate gradients run in the working precision. Their result is checked in f64 and
+ * corrected by another run on its residual, for as long as that helps: iterative refinement in mixed precision.
+ */
+import type { Backend, Space } from '../backends/backend.js';
+import { range, row, takeRows, zeros, type Matrix } from '../core/matrix.js';
+import type { Resource, Task } from '../core/task.js';
+import { Builder } from '../factor/builder.js';
+import type { Factorization } from '../factor/factorization.js';
+import type { RuleName } from '../factor/pivoting.js';
+import { valueAt, weighted, type PerRow } from '../factor/products.js';
+import { Woodbury } from '../factor/woodbury.js';
+import type { Kernel } from '../kernels/kernel.js';
+import { Random } from '../linalg/random.js';
+import { addScaled } from '../linalg/vector.js';
+import { columnDots, columnNorms, conjugateGradients, type Operator } from './cg.js';
+import { KernelOperator } from './matrix-free.js';
+
+export interface SystemOptions {
+  space: Space;
+  /** A backend that has f64. */
+  double: Backend;
+  kernel: Kernel;
+  x: Matrix;
+  noise: PerRow;
+  /** The preconditioner's. */
+  rank: number;
+  pivoting: RuleName | Uint32Array;
+  seed: number;
+}
+
+export interface Solution {
+  solution: Matrix;
+  /** b − (K + noise) s, recomputed. */
+  residual: Matrix;
+  /** Its norm in each column. */
+  norms: Float64Array;
+  iterations: number;
+  outcome: 'converged' | 'stalled' | 'out of iterations';
+}
+
+/** When the products run on a GPU, the CPU checks at most about this many entries of K in f64. */
+const CHECKED_ENTRIES = 2 ** 30;
+
+export class KernelSystem implements Resource {
+  /** The result is disposed if the task fails, and is otherwise the caller's to dispose. */
+  static async open(options: SystemOptions, task: Task): Promise<KernelSystem> {
+    const { space, double, kernel, x, noise, rank, pivoting, seed } = options;
+    const [n] = x.shape;
+    const builder = await Builder.build(space, kernel, x, { rank, tolerance: 0, pivoting, seed }, task);
+    const { features } = builder.f.problem;
+    const fast = task.keep(await KernelOperator.open(space, features, features, Infinity));
+    let check: KernelSystem['check'];
+    if (space.precision === 'f32') {
+      const affordable = Math.max(256, Math.floor(CHECKED_ENTRIES / n));
+      const rows =
+        double === space.backend || affordable >= n ? range(n) : new Random(seed).sample(n, affordable);
+      const exact = await double.bind({ kind: 'kernel', kernel }, x, 'f64');
+      const all = exact.embed(x);
+      check = { rows, operator: task.keep(await KernelOperator.open(exact, takeRows(all, rows), all)) };
+    }
+    return new KernelSystem(builder, noise, await preconditioner(builder.f, noise), fast, check);
+  }
+
+  private constructor(
+    private readonly builder: Builder,
+    private readonly noise: PerRow,
+    private readonly precondition: Operator,
+    private readonly fast: KernelOperator,
+    private readonly check?: { rows: Uint32Array; operator: KernelOperator },
+  ) {}
+
+  /** The preconditioner's factor. */
+  get factor(): Factorization {
+    return this.builder.f;
+  }
+
+  /** Brings each column's residual norm down to its target, if it can. Entries of b should be of order 1. */
+  async solve(b: Matrix, targets: Float64Array, maxIterations: number, task: Task): Promise<Solution> {
+    let best = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b) };
+    let iterations = 0;
+    const shortfall = (norms: Float64Array): number =>
+      norms.reduce((worst, norm, c) => Math.max(worst, norm > targets[c] ? norm / targets[c] : 0), 0);
+    for (;;) {
+      const before = shortfall(best.norms);
+      if (before === 0) return { ...best, iterations, outcome: 'converged' };
+      if (iterations >= maxIterations) return { ...best, iterations, outcome: 'out of iterations' };
+      // One run is asked for no more than its precision can give, so that a stall is noticed soon.
+      const reachable = this.factor.problem.space.precision === 'f32' ? 1e-4 : 1e-13;
+      const correction = await conjugateGradients(best.residual, {
+        apply: async (v) => this.plusNoise(await this.fast.times(v), v),
+        precondition: this.precondition,
+        targets: targets.map((target, c) =>
+          best.norms[c] <= target
+            ? target
+            : Math.max(0.9 * Math.min(target, best.norms[c] / 2), reachable * best.norms[c]),
+        ),
+        proceed: async () => {
+          await task.progress('solve', ++iterations, maxIterations);
+          return iterations < maxIterations;
+        },
+      });
+      addScaled(correction.data, 1, best.solution.data);
+      const next = { solution: correction, ...(await this.residual(b, correction)) };
+      best = better(best, next);
+      const after = shortfall(best.norms);
+      if (after > 0.7 * before && iterations < maxIterations)
+        return { ...best, iterations, outcome: 'stalled' };
+    }
+  }
+
+  private plusNoise(product: Matrix, v: Matrix): Matrix {
+    addScaled(product.data, 1, weighted(v, this.noise).data);
+    return product;
+  }
+
+  private async residual(b: Matrix, s: Matrix): Promise<{ residual: Matrix; norms: Float64Array }> {
+    const { check } = this;
+    const [n, columns] = b.shape;
+    let product = check?.rows.length === n ? undefined : await this.fast.times(s);
+    let unseen: Float64Array = new Float64Array(columns);
+    if (check && product) {
+      // The rounding error seen in the rows that are checked stands for that in the rest.
+      const error = await check.operator.times(s);
+      addScaled(error.data, -1, takeRows(product, check.rows).data);
+      check.rows.forEach((i, k) => addScaled(row(product as Matrix, i), 1, row(error, k)));
+      unseen = columnDots(error, error).map((squares) => squares * (n / check.rows.length - 1));
+    }
+    product ??= await (check?.operator ?? this.fast).times(s);
+    const residual = this.plusNoise(product, s);
+    for (let k = 0; k < residual.data.length; k++) residual.data[k] = b.data[k] - residual.data[k];
+    return {
+      residual,
+      norms: columnDots(residual, residual).map((squares, c) => Math.sqrt(squares + unseen[c])),
+    };
+  }
+
+  dispose(): void {
+    this.builder.dispose();
+    this.fast.dispose();
+    this.check?.operator.dispose();
+  }
+}
+
+type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms'>;
+
+/** Column by column, whichever has the smaller residual. */
+function better(a: Candidate, b: Candidate): Candidate {
+  const takeB = b.norms.map((norm, c) => Number(norm < a.norms[c]));
+  const choose = (x: Matrix, y: Matrix): Matrix => ({
+    shape: x.shape,
+    data: x.data.map((value, k) => (takeB[k % takeB.length] ? y.data[k] : value)),
+  });
+  return {
+    solution: choose(a.solution, b.solution),
+    residual: choose(a.residual, b.residual),
+    norms: a.norms.map((norm, c) => (takeB[c] ? b.norms[c] : norm)),
+  };
+}
+
+/** (L Lᵀ + D)⁻¹, up to a constant, where D is the noise, plus a little of the residuals in case the noise is 0. */
+async function preconditioner(f: Factorization, noise: PerRow): Promise<Operator> {
+  if (f.rank === 0) return async ({ data, shape }) => ({ data: data.slice(), shape });
+  const { space, trace, rounding } = f.problem;
+  // Woodbury's formula loses trace / D of its digits, so D is kept large enough to leave a few.
+  const least = 4 * rounding.unit * trace;
+  const diagonal = Float64Array.from(await f.residuals(), (d, i) =>
+    Math.max(least, valueAt(noise, i) / space.scale + d / 8),
+  );
+  const woodbury = await Woodbury.of(f, diagonal);
+  return (v) => woodbury.solve(v);
+}
+
+/** What to do about a solve that did not converge. */
+export function remedy({ outcome, iterations }: Solution, { precision }: Space): string {
+  if (outcome === 'out of iterations')
+    return `${iterations} iterations were not enough; raise the preconditioner's rank or the noise`;
+  return `rounding in ${precision} has stalled it; ${precision === 'f32' ? "use precision: 'f64', or " : ''}raise the noise or the tolerance`;
+}
