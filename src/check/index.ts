@@ -1,0 +1,5 @@
+/** Checks and timings that the command line, the demo, the benchmarks and the tests share. Not part of the package's API. */
+export { pivotColumnError, replay, REPLAY_TOLERANCE, worst } from './replay.js';
+export { formatTimings, shortBenchmark, timeFactor, type Timing } from './timing.js';
+export { describeBackend, formatVerification, verify, type Verification } from './verify.js';
+export { gaussianWorkload, planarWorkload, randomPoints } from './workloads.js';

@@ -1,0 +1,164 @@
+/** The check that `pivchol verify` and the demo run: a backend against the reference, on the hardware at hand. */
+import { messageOf } from '../core/errors.js';
+import { range, row } from '../core/matrix.js';
+import * as pivchol from '../index.js';
+import type { Backend, BackendInfo, Kernel, RunOptions } from '../index.js';
+import { dot, maxAbs } from '../linalg/vector.js';
+import { pivotColumnError, replay, REPLAY_TOLERANCE, worst } from './replay.js';
+import { randomPoints } from './workloads.js';
+
+export interface Check {
+  name: string;
+  /** Null if the check threw, and then `message` says why. */
+  error: number | null;
+  tolerance: number;
+  passed: boolean;
+  message?: string;
+}
+
+export interface Verification {
+  backend: BackendInfo;
+  passed: boolean;
+  checks: Check[];
+}
+
+interface Plan {
+  name: string;
+  tolerance: number;
+  measure(options: RunOptions): Promise<number>;
+}
+
+const {
+  rbf,
+  matern,
+  rationalQuadratic,
+  laplacian,
+  periodic,
+  linear,
+  polynomial,
+  sum,
+  product,
+  pivotedCholesky,
+} = pivchol;
+
+/** Runs every check on `backend`. A check that throws has failed; only an abort ends the run. */
+export async function verify(
+  backend: Backend,
+  { signal, onProgress }: Pick<RunOptions, 'signal' | 'onProgress'> = {},
+): Promise<Verification> {
+  const plans = [...factorPlans(backend.info.kind === 'wasm'), ...inferencePlans()];
+  const checks: Check[] = [];
+  for (const { name, tolerance, measure } of plans) {
+    onProgress?.({ phase: name, done: checks.length, total: plans.length });
+    try {
+      const error = await measure({ backend, signal });
+      checks.push({ name, error, tolerance, passed: error <= tolerance });
+    } catch (error) {
+      signal?.throwIfAborted();
+      checks.push({ name, error: null, tolerance, passed: false, message: messageOf(error) });
+    }
+  }
+  return { backend: backend.info, passed: checks.every(({ passed }) => passed), checks };
+}
+
+function factorPlans(hasDouble: boolean): Plan[] {
+  const x = randomPoints('normal', 1500, 3);
+  const kernels: Record<string, Kernel> = {
+    rbf: rbf({ lengthscale: [1, 1.5, 2] }),
+    'rbf, over many lengthscales': rbf({ lengthscale: 0.05, dims: [0] }),
+    'matern 1/2': matern({ nu: 0.5, lengthscale: 2 }),
+    'matern 3/2': matern({ lengthscale: 2, variance: 1e4 }),
+    'matern 5/2': matern({ nu: 2.5, lengthscale: 2 }),
+    rationalQuadratic: rationalQuadratic({ alpha: 0.7 }),
+    laplacian: laplacian({ lengthscale: 4 }),
+    'sum and product': sum(
+      product(periodic({ period: 3 }), linear({ offset: 1 })),
+      polynomial({ degree: 3, variance: 0.01 }),
+    ),
+  };
+  const factored = async (
+    kernel: Kernel,
+    options: pivchol.FactorOptions,
+    measure: (factor: pivchol.Factor) => Promise<number>,
+  ): Promise<number> => {
+    const factor = await pivotedCholesky(x, kernel, { rank: 80, ...options });
+    return measure(factor).finally(() => factor.dispose());
+  };
+  const greedy = (name: string, kernel: Kernel, own: pivchol.FactorOptions): Plan => ({
+    name,
+    tolerance: REPLAY_TOLERANCE[own.precision ?? 'f32'],
+    measure: (options) =>
+      factored(kernel, { ...options, ...own }, async (factor) => worst(await replay(x, kernel, factor))),
+  });
+  return [
+    ...Object.entries(kernels).flatMap(([name, kernel]) =>
+      (['stepwise', 'blocked'] as const).map((schedule) =>
+        greedy(`${name}, ${schedule}`, kernel, { schedule }),
+      ),
+    ),
+    ...(hasDouble ? [greedy('sum and product, f64', kernels['sum and product'], { precision: 'f64' })] : []),
+    ...(['random', 'trace', 'uniform', 'leverage', 'farthest'] as const).map((pivoting): Plan => ({
+      name: `${pivoting} pivots`,
+      tolerance: REPLAY_TOLERANCE.f32,
+      measure: (options) =>
+        factored(kernels.rbf, { ...options, pivoting }, (factor) => pivotColumnError(x, kernels.rbf, factor)),
+    })),
+  ];
+}
+
+function inferencePlans(): Plan[] {
+  const x = randomPoints('normal', 400, 2);
+  const queries = randomPoints('normal', 20, 2, 2);
+  const y = Float64Array.from({ length: 400 }, (_, i) => Math.sin(2 * row(x, i)[0]) + row(x, i)[1]);
+  const [kernel, noise] = [matern({ nu: 2.5 }), 0.05];
+  const predictions = async (options: pivchol.FitOptions): Promise<number[]> => {
+    const gp = await pivchol.fitGP(x, y, { kernel, noise, ...options });
+    const { mean, variance } = await gp.predict(queries).finally(() => gp.dispose());
+    return [...mean, ...variance];
+  };
+  const gpPlan = (name: string, own: pivchol.FitOptions): Plan => ({
+    name,
+    tolerance: 1e-3,
+    async measure(options) {
+      const expected = await predictions({ ...options, ...own, backend: 'reference' });
+      return maxAbs((await predictions({ ...options, ...own })).map((value, i) => value - expected[i]));
+    },
+  });
+  return [
+    {
+      name: 'solveKernel',
+      tolerance: 1e-4,
+      async measure(options) {
+        const { solution } = await pivchol.solveKernel(x, kernel, y, {
+          ...options,
+          noise,
+          rank: 48,
+          tolerance: 1e-4,
+        });
+        const dense = pivchol.kernelMatrix(x, x, kernel);
+        const residual = y.map((value, i) => value - dot(row(dense, i), solution) - noise * solution[i]);
+        return Math.sqrt(dot(residual, residual) / dot(y, y));
+      },
+    },
+    gpPlan('low-rank GP', { pivoting: range(70) }),
+    gpPlan('exact GP', { method: 'exact', rank: 128, tolerance: 1e-5 }),
+  ];
+}
+
+export function describeBackend({ kind, adapter, software, threads }: BackendInfo): string {
+  if (adapter) return `${kind} on ${adapter}${software ? ' (a software adapter)' : ''}`;
+  return threads ? `${kind} on ${threads} thread${threads === 1 ? '' : 's'}` : kind;
+}
+
+export function formatVerification({ backend, passed, checks }: Verification): string {
+  const width = Math.max(...checks.map(({ name }) => name.length));
+  const lines = checks.map(({ name, error, tolerance, passed: ok, message }) => {
+    const outcome = message ?? `error ${error?.toExponential(1)}, allowed ${tolerance.toExponential(0)}`;
+    return `  ${ok ? 'ok  ' : 'FAIL'} ${name.padEnd(width)}  ${outcome}`;
+  });
+  const failures = checks.filter((check) => !check.passed).length;
+  const verdict = passed
+    ? `All ${checks.length} checks agree with the reference.`
+    : `${failures} of ${checks.length} checks FAILED.`;
+  return [describeBackend(backend), ...lines, verdict].join('\n');
+}
