@@ -1,16 +1,38 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { wasm, wgsl } from './scripts/vite-plugins.js';
+
+/** Every backend's entry is backend.ts, so its chunk takes the name of its folder. */
+function chunkFileNames({ name, moduleIds }: { name: string; moduleIds: string[] }): string {
+  const backend = moduleIds.map((id) => /backends\/(\w+)\/backend\.ts$/.exec(id)?.[1]).find(Boolean);
+  return `chunks/${backend ?? name}-[hash].js`;
+}
 
 export default defineConfig({
   plugins: [wasm(), wgsl()],
   publicDir: false,
-  resolve: { alias: { pivchol: new URL('src/index.ts', import.meta.url).pathname } },
+  resolve: { alias: { pivchol: fileURLToPath(new URL('src/index.ts', import.meta.url)) } },
   build: {
     target: 'es2022',
     minify: false,
     license: { fileName: 'THIRD-PARTY-LICENSES.md' },
-    lib: { entry: { index: 'src/index.ts', check: 'src/check/index.ts' }, formats: ['es'] },
-    rolldownOptions: { external: [/^node:/], output: { chunkFileNames: 'chunks/[name]-[hash].js' } },
+    lib: {
+      entry: { index: 'src/index.ts', check: 'src/check/index.ts', cli: 'src/cli/main.ts' },
+      formats: ['es'],
+    },
+    rolldownOptions: {
+      external: [/^node:/],
+      output: { chunkFileNames },
+      // Compiling the AssemblyScript is most of a first build, and is no cause for a warning.
+      checks: { bundlerTimings: false },
+    },
   },
-  test: { include: ['test/**/*.test.js'], pool: 'forks', testTimeout: 120_000, hookTimeout: 120_000 },
+  test: {
+    include: ['test/**/*.test.js'],
+    globalSetup: 'scripts/test-setup.js',
+    // Dawn does not survive in worker threads.
+    pool: 'forks',
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+  },
 });
