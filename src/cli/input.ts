@@ -71,13 +71,19 @@ export async function readInput(file: string, flags: InputFlags): Promise<Table>
   try {
     return await readTable(bytesOf(file), options);
   } catch (error) {
-    if (error instanceof PivcholError) {
-      throw new PivcholError(error.code, `Cannot read ${name}. ${error.message}`, { cause: error });
-    }
-    if (!(error instanceof Error && 'code' in error)) throw error;
-    const cause = CAUSES.get(String(error.code)) ?? messageOf(error);
-    throw new PivcholError('invalid-input', `Cannot read ${name}: ${cause}.`, { cause: error });
+    throw unreadable(name, error);
   }
+}
+
+/** `error`, reworded to name the file that could not be read. */
+export function unreadable(name: string, error: unknown): unknown {
+  if (error instanceof PivcholError) {
+    const message = error.message.charAt(0).toUpperCase() + error.message.slice(1);
+    return new PivcholError(error.code, `Cannot read ${name}. ${message}`, { cause: error });
+  }
+  if (!(error instanceof Error && 'code' in error)) return error;
+  const cause = CAUSES.get(String(error.code)) ?? messageOf(error);
+  return new PivcholError('invalid-input', `Cannot read ${name}: ${cause}.`, { cause: error });
 }
 
 /** A generator, so that nothing is opened when the options are refused. */

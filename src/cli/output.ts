@@ -1,0 +1,101 @@
+/** Writes results: to standard output, or to a file that is replaced whole or not at all. */
+import { randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { open, rename, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { invalid, messageOf } from '../core/errors.js';
+import { clearProgress } from './terminal.js';
+
+type Chunks = Iterable<string | Uint8Array>;
+export type Writer = (chunks: Chunks) => Promise<void>;
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+const CAUSES = new Map([
+  ['ENOENT', 'its folder does not exist'],
+  ['ENOTDIR', 'its folder does not exist'],
+  ['EACCES', 'permission is denied'],
+  ['EPERM', 'permission is denied'],
+  ['EROFS', 'the file system is read-only'],
+  ['ENOSPC', 'the disk is full'],
+]);
+
+export async function writeStdout(chunks: Chunks): Promise<void> {
+  clearProgress();
+  for (const chunk of chunks) {
+    await new Promise<void>((resolve, reject) =>
+      process.stdout.write(chunk, (error) => (error ? reject(error) : resolve())),
+    );
+  }
+}
+
+export function print(text: string): Promise<void> {
+  return writeStdout([`${text}\n`]);
+}
+
+/** Checks now that `path` can be written and is none of the `inputs`, so that no work is done in vain. */
+export function prepareOutput(path: string, inputs: string[]): Writer {
+  if (path === '' || path === '-') throw invalid('--out needs the name of a file.');
+  const refusal = (error: unknown): Error => {
+    const cause = CAUSES.get((error as NodeJS.ErrnoException).code ?? '') ?? messageOf(error);
+    return invalid(`Cannot write ${JSON.stringify(path)}: ${cause}.`);
+  };
+  try {
+    const write = writerFor(path, inputs);
+    return (chunks) => write(chunks).catch((error: unknown) => Promise.reject(refusal(error)));
+  } catch (error) {
+    throw refusal(error);
+  }
+}
+
+function writerFor(path: string, inputs: string[]): Writer {
+  const old = fs.statSync(path, { throwIfNoEntry: false });
+  if (old?.isDirectory() || /[\\/]$/.test(path)) throw new Error('it is a directory');
+  if (old) fs.accessSync(path, fs.constants.W_OK);
+  // A device or a pipe has no contents to protect, and a rename would remove it.
+  if (old && !old.isFile()) return (chunks) => writeFile(path, chunks);
+  if (old && inputs.some((input) => identity(input) === identity(path)))
+    throw new Error('it is an input, and --out would overwrite it');
+  // A symbolic link stays a link.
+  const target = old ? fs.realpathSync(path) : path;
+  const temporary = join(dirname(target), `.pivchol-${randomUUID()}.tmp`);
+  fs.writeFileSync(temporary, '', { flag: 'wx' });
+  fs.rmSync(temporary);
+  return (chunks) => replace(target, temporary, chunks, old?.mode);
+}
+
+/** The same for every name of one file. An input that cannot be opened is reported when it is read. */
+function identity(file: string): string | undefined {
+  try {
+    const { dev, ino } =
+      file === '-' ? fs.fstatSync(0, { bigint: true }) : fs.statSync(file, { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Signals are caught only here. At any other time there is nothing to clean up, and they end the process at once. */
+async function replace(target: string, temporary: string, chunks: Chunks, mode?: number): Promise<void> {
+  const cleanUp = (): void => {
+    fs.rmSync(temporary, { force: true });
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  };
+  const interrupt = (signal: NodeJS.Signals): void => {
+    cleanUp();
+    process.kill(process.pid, signal);
+  };
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  try {
+    const file = await open(temporary, 'wx', mode);
+    try {
+      await writeFile(file, chunks);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, target);
+  } finally {
+    cleanUp();
+  }
+}
