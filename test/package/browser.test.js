@@ -4,8 +4,8 @@ import { launchBrowser, serve } from '../../scripts/browser.js';
 import { UserProject } from '../../scripts/user-project.js';
 import { examples, page as documentation } from './examples.js';
 
-/** Every WebAssembly module starts with these characters in base 64. */
-const WASM_MAGIC = 'AGFzbQ';
+/** Every WebAssembly module starts with the same bytes, here in base 64 and in hex. */
+const WASM_MAGIC = /AGFzbQ|0061736d/;
 const policies = Array.from(documentation.matchAll(/^\| `(default-src [^`]*)`/gm), ([, policy]) => policy);
 
 let project, browser, builds;
@@ -39,7 +39,7 @@ async function visit(folder, path, policy) {
     .then((element) => element.evaluate(({ textContent }) => textContent));
   const text = await Promise.race([output, failure]);
   const sources = await Promise.all(scripts.map(async (url) => (await fetch(url)).text()));
-  return { text, fetchedWasm: sources.some((source) => source.includes(WASM_MAGIC)) };
+  return { text, fetchedWasm: sources.some((source) => WASM_MAGIC.test(source)) };
 }
 
 test('Vite builds an app and a worker without a warning', () => {
