@@ -108,11 +108,12 @@ class Selector {
 
   private async create(kind: BackendInfo['kind']): Promise<Backend> {
     const { budget, options } = this;
-    if (kind === 'reference') return new (await import('./reference/backend.js')).ReferenceBackend(budget);
-    const backend =
-      kind === 'webgpu'
-        ? await (await import('./webgpu/backend.js')).WebGpuBackend.create(budget, options.device)
-        : await (await import('./wasm/backend.js')).WasmBackend.create(budget, options.threads);
+    const makers = {
+      reference: async () => new (await import('./reference/backend.js')).ReferenceBackend(budget),
+      webgpu: async () => (await import('./webgpu/backend.js')).WebGpuBackend.create(budget, options.device),
+      wasm: async () => (await import('./wasm/backend.js')).WasmBackend.create(budget, options.threads),
+    };
+    const backend = await makers[kind]();
     this.made.push(backend);
     if (this.disposed) backend.dispose();
     return backend;

@@ -5,17 +5,15 @@
 import { row, transpose, type Matrix } from '../core/matrix.js';
 import { formula, profile } from '../kernels/formulas.js';
 import type { DotProductKernel, Kernel, LeafKernel, StationaryKernel } from '../kernels/kernel.js';
-import { at, columnsRead, isComposite } from '../kernels/structure.js';
+import { columnsRead, isComposite } from '../kernels/structure.js';
 import { dot } from '../linalg/vector.js';
+import { axesOf, type Add } from './axes.js';
 import type { Fitted, Slot } from './parameters.js';
 
 export interface Differentiable {
   forward(i: number): Float64Array;
   backward(i: number, weights: Float64Array): void;
 }
-
-/** Adds to the derivative for a hyperparameter of one leaf, along the j-th column that it reads. */
-type Add = (name: Fitted, value: number, j?: number) => void;
 
 export function differentiable(
   kernel: Kernel,
@@ -72,8 +70,9 @@ function composite(type: 'sum' | 'product', parts: Differentiable[], n: number):
 function stationary(kernel: StationaryKernel, x: Matrix, add: Add): Differentiable {
   const [n, width] = x.shape;
   const byColumn = transpose(x);
-  const axes = columnsRead(kernel, width).map((column, j) =>
-    axis(kernel, Float64Array.from(row(byColumn, column)), j),
+  const axes = axesOf(
+    kernel,
+    columnsRead(kernel, width).map((column) => Float64Array.from(row(byColumn, column))),
   );
   const [s, values, slopes] = [new Float64Array(n), new Float64Array(n), new Float64Array(n)];
   return {
@@ -106,59 +105,6 @@ function logSlope(kernel: StationaryKernel, s: number): number {
   const t = Math.sqrt(2 * kernel.nu * s);
   if (kernel.nu === 0.5) return t > 0 ? -0.5 / t : 0;
   return kernel.nu === 1.5 ? -1.5 / (1 + t) : ((-5 / 6) * (1 + t)) / (1 + t + (t * t) / 3);
-}
-
-interface Axis {
-  addTerms(i: number, s: Float64Array): void;
-  differentiate(i: number, slopes: Float64Array, add: Add): void;
-}
-
-function axis(kernel: StationaryKernel, values: Float64Array, column: number): Axis {
-  const lengthscale = at(kernel.lengthscale, column);
-  if (kernel.type === 'periodic') return periodicAxis(values, at(kernel.period, column), lengthscale, column);
-  const u = values.map((value) => (value - values[0]) / lengthscale);
-  const power = kernel.type === 'laplacian' ? 1 : 2;
-  return {
-    addTerms: (i, s) => addPowers(u, i, power, s),
-    differentiate: (i, slopes, add) => add('lengthscale', -power * weighPowers(u, i, power, slopes), column),
-  };
-}
-
-function addPowers(u: Float64Array, i: number, power: number, s: Float64Array): void {
-  const own = u[i];
-  if (power === 1) for (let j = 0; j <= i; j++) s[j] += Math.abs(own - u[j]);
-  else for (let j = 0; j <= i; j++) s[j] += (own - u[j]) * (own - u[j]);
-}
-
-function weighPowers(u: Float64Array, i: number, power: number, weights: Float64Array): number {
-  const own = u[i];
-  let sum = 0;
-  if (power === 1) for (let j = 0; j <= i; j++) sum += weights[j] * Math.abs(own - u[j]);
-  else for (let j = 0; j <= i; j++) sum += weights[j] * (own - u[j]) * (own - u[j]);
-  return sum;
-}
-
-/** The term is (2 sin(φᵢ − φⱼ) / lengthscale)², with φ = π x / period. */
-function periodicAxis(values: Float64Array, period: number, lengthscale: number, column: number): Axis {
-  const phase = values.map((value) => (Math.PI * (value - values[0])) / period);
-  const [sin, cos] = [phase.map(Math.sin), phase.map(Math.cos)];
-  const gain = 4 / lengthscale ** 2;
-  return {
-    addTerms(i, s) {
-      for (let j = 0; j <= i; j++) s[j] += gain * (sin[i] * cos[j] - cos[i] * sin[j]) ** 2;
-    },
-    differentiate(i, slopes, add) {
-      let byLengthscale = 0;
-      let byPeriod = 0;
-      for (let j = 0; j <= i; j++) {
-        const sine = sin[i] * cos[j] - cos[i] * sin[j];
-        byLengthscale += slopes[j] * sine * sine;
-        byPeriod += slopes[j] * sine * (cos[i] * cos[j] + sin[i] * sin[j]) * (phase[i] - phase[j]);
-      }
-      add('lengthscale', -2 * gain * byLengthscale, column);
-      add('period', -2 * gain * byPeriod, column);
-    },
-  };
 }
 
 /** Dot-product and custom kernels. A polynomial's derivative by its offset is a polynomial of one degree less. */

@@ -40,6 +40,9 @@ export interface ExactOptions {
   tolerance: number;
 }
 
+/** The queries from `start`: their prior variances, their columns of the kernel, and the solve for those. */
+type Batch = Solution & { start: number; prior: Float64Array; k: Matrix };
+
 export class ExactPosterior implements Posterior {
   readonly warnings = [];
 
@@ -198,41 +201,48 @@ export class ExactPosterior implements Posterior {
     }
   }
 
-  /** Solves for the columns k(X, x), BLOCK at a time. `margin` tightens the residual that is asked for. */
+  /**
+   * Solves for the columns k(X, x), BLOCK at a time. `margin` tightens the residual that is asked for. Variances need
+   * far smaller residuals than means do, so if f32 stalls on them the rest are solved in f64.
+   */
   private async solveQueries(
     x: Matrix,
     task: Task,
-    take: (batch: Solution & { start: number; prior: Float64Array; k: Matrix }) => Promise<void>,
+    take: (batch: Batch) => Promise<void>,
     margin = 1,
   ): Promise<void> {
-    const { engine, kernel, state, noise } = this;
-    if (x.shape[0] === 0) return;
+    const { kernel, state, noise } = this;
     const space = await this.bind('f64');
     const training = space.embed(state.x);
     const least = state.y.reduce((smallest, _, i) => Math.min(smallest, valueAt(noise, i)), Infinity);
+    const rounding = 16 * ROUNDING[this.engine.precision].unit;
     const options = { rank: this.rank, pivoting: state.pivots, seed: 0 };
-    await task.using(openSystem(engine, kernel, state.x, noise, options, task.silent()), async (system) => {
-      for (let start = 0; start < x.shape[0]; start += BLOCK) {
-        const queries = space.embed(rowRange(x, start, start + BLOCK));
-        const prior = Float64Array.from(diagonalOf(space, kernel, queries), (value) => value * space.scale);
-        const k = await task.using(KernelOperator.open(space, training, queries), (columns) =>
-          columns.times(identity(prior.length)),
-        );
-        // The variance's error is at most ‖r‖² / noise. It is held to the tolerance times the noise, or near rounding.
-        const allowed = prior.map((value) =>
-          Math.max(state.tolerance * Math.min(least, value), 16 * ROUNDING[engine.precision].unit * value),
-        );
-        const result = await system.solve(
-          k,
-          allowed.map((error) => margin * Math.sqrt(error * least)),
-          MAX_ITERATIONS,
-          task.silent(),
-        );
-        demand(result, system.factor.problem.space, 'the variances cannot be solved for');
-        await take({ ...result, start, prior, k });
-        await task.progress('variance', start + prior.length, x.shape[0]);
-      }
-    });
+    let { engine } = this;
+    for (
+      let start = 0;
+      start < x.shape[0];
+      engine = { ...engine, backend: space.backend, precision: 'f64' }
+    ) {
+      await task.using(openSystem(engine, kernel, state.x, noise, options, task.silent()), async (system) => {
+        for (; start < x.shape[0]; start += BLOCK) {
+          const queries = space.embed(rowRange(x, start, start + BLOCK));
+          const prior = Float64Array.from(diagonalOf(space, kernel, queries), (value) => value * space.scale);
+          const k = await task.using(KernelOperator.open(space, training, queries), (columns) =>
+            columns.times(identity(prior.length)),
+          );
+          // A variance's error is at most ‖r‖² / noise. It is held to the tolerance times the noise, or near rounding.
+          const allowed = prior.map((value) =>
+            Math.max(state.tolerance * Math.min(least, value), rounding * value),
+          );
+          const targets = allowed.map((error) => margin * Math.sqrt(error * least));
+          const result = await system.solve(k, targets, MAX_ITERATIONS, task.silent());
+          if (result.outcome !== 'converged' && engine.precision === 'f32') return;
+          demand(result, space, 'the variances cannot be solved for');
+          await take({ ...result, start, prior, k });
+          await task.progress('variance', start + prior.length, x.shape[0]);
+        }
+      });
+    }
   }
 
   private async bind(precision: Space['precision']): Promise<Space> {

@@ -34,9 +34,9 @@ export interface FitProblem {
 
 /** The rows in each stage, and the most evaluations that it gets. */
 const STAGES = [
-  { rows: 320, evaluations: 60 },
-  { rows: 1024, evaluations: 36 },
-  { rows: 2048, evaluations: 12 },
+  { rows: 320, evaluations: 50 },
+  { rows: 1024, evaluations: 30 },
+  { rows: 2048, evaluations: 10 },
 ];
 /** The starts' lengthscales, relative to the spread of the points. */
 const REACHES = [1, 0.15, 0.02];

@@ -1,5 +1,5 @@
 /** Questions about a kernel's tree, and whether it suits a set of points. */
-import { invalid } from '../core/errors.js';
+import { invalid, PivcholError } from '../core/errors.js';
 import { precisionOf, type Matrix } from '../core/matrix.js';
 import { readKernel, type CompositeKernel, type Kernel, type LeafKernel, type PerColumn } from './kernel.js';
 
@@ -77,6 +77,14 @@ function checkSymmetric({ data, shape: [n, columns] }: Matrix): void {
   const slack = largest * (precisionOf(data) === 'f32' ? 1e-5 : 1e-6);
   for (let i = 0; i < n; i++) {
     for (let j = 0; j < i; j++) {
+      if (Math.abs(data[i * n + j]) > largest + slack) {
+        // Lazy evaluation might never meet this entry, so it is caught here, where all are read anyway.
+        const entry = `row ${i}, column ${j} is ${data[i * n + j]}, larger than any on the diagonal`;
+        throw new PivcholError(
+          'not-positive-semidefinite',
+          `the matrix is not positive semidefinite: ${entry}.`,
+        );
+      }
       if (Math.abs(data[i * n + j] - data[j * n + i]) <= slack) continue;
       throw invalid(
         `with precomputed(), x must be symmetric, but row ${i}, column ${j} is ${data[i * n + j]} and ` +

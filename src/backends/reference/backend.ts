@@ -10,6 +10,7 @@ import { ReferenceWorkspace } from './workspace.js';
 
 export class ReferenceBackend implements Backend {
   readonly info: BackendInfo = { kind: 'reference' };
+  private readonly life = new AbortController();
 
   constructor(readonly budget: Budget) {}
 
@@ -33,7 +34,7 @@ export class ReferenceBackend implements Backend {
       scale: 1,
       embed: withRowIndex,
       value,
-      open: async (rows) => new ReferenceWorkspace(rows, value, pairing.kind, this.budget),
+      open: async (rows) => new ReferenceWorkspace(rows, value, pairing.kind, this.budget, this.life.signal),
     };
   }
 
@@ -50,7 +51,9 @@ export class ReferenceBackend implements Backend {
     };
   }
 
-  dispose(): void {}
+  dispose(): void {
+    this.life.abort();
+  }
 }
 
 /** A point's features are its coordinates, then its row. */

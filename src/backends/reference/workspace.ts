@@ -41,6 +41,8 @@ export class ReferenceWorkspace implements Workspace {
     private readonly k: (a: Floats, b: Floats) => number,
     private readonly kind: Pairing['kind'],
     budget: Budget,
+    /** Aborted when the backend is disposed. */
+    private readonly life: AbortSignal,
   ) {
     const n = (this.n = features.shape[0]);
     this.account = budget.open();
@@ -117,7 +119,13 @@ export class ReferenceWorkspace implements Workspace {
     const points = takeRows(this.points, members);
     const rows = { features: points, residuals: take(this.d, members), weights: take(this.weights, members) };
     const factor = await this.gather(members, Math.min(rank, this.L.length));
-    const pool = new ReferenceWorkspace({ ...rows, factor }, this.k, this.kind, this.account.budget);
+    const pool = new ReferenceWorkspace(
+      { ...rows, factor },
+      this.k,
+      this.kind,
+      this.account.budget,
+      this.life,
+    );
     const beatsRival = (p: number): boolean =>
       rival === undefined || (pool.score(p, floor) - this.score(rival, floor) || rival - members[p]) > 0;
     return {
@@ -136,6 +144,9 @@ export class ReferenceWorkspace implements Workspace {
     this.latest = { rank, pivots: [], diagonal: [] };
     for (let c = 0; c < features.shape[0]; c++) {
       await this.addColumn(rank + c, row(features, c), row(factor, c), indices?.[c]);
+      // Every other row was solved against the block's version of the pivot's row, so that is the one to keep.
+      if (indices)
+        this.L.slice(rank, rank + c).forEach((column, j) => (column[indices[c]] = row(factor, c)[rank + j]));
     }
   }
 
@@ -227,7 +238,7 @@ export class ReferenceWorkspace implements Workspace {
 
   private async pause(): Promise<void> {
     await breathe();
-    if (this.disposed) throw disposed('factor');
+    if (this.disposed || this.life.aborted) throw disposed('factor, or its backend,');
   }
 
   dispose(): void {

@@ -1,8 +1,11 @@
 import { disposed, invalid, messageOf, PivcholError } from '../../core/errors.js';
-import type { Matrix, Precision } from '../../core/matrix.js';
+import { row, rowRange, type Matrix, type Precision } from '../../core/matrix.js';
 import { compile, type Pairing } from '../../kernels/embedding.js';
-import { evaluate } from '../../kernels/program.js';
+import type { Kernel } from '../../kernels/kernel.js';
+import { evaluate, termsOf } from '../../kernels/program.js';
+import { formula } from '../../kernels/formulas.js';
 import { isJavaScriptOnly } from '../../kernels/structure.js';
+import { identity } from '../../linalg/triangular.js';
 import type { Backend, BackendInfo, Outlook, Rows, Space, Workspace } from '../backend.js';
 import type { Budget } from '../budget.js';
 import { requestAdapter } from './adapter.js';
@@ -60,7 +63,7 @@ export class WebGpuBackend implements Backend {
       };
     };
     await bind();
-    return {
+    const space: Space = {
       backend: this,
       precision,
       scale,
@@ -69,6 +72,9 @@ export class WebGpuBackend implements Backend {
       // Bound again each time, so that a model, which keeps nothing on the device, outlives a lost one.
       open: async (rows, outlook) => this.open(await bind(), rows, outlook),
     };
+    if (pairing.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
+      await compareWithJavaScript(space, x, pairing.kernel);
+    return space;
   }
 
   private async open(binding: Binding, rows: Rows, outlook: Outlook): Promise<Workspace> {
@@ -126,4 +132,29 @@ async function connect(): Promise<Connection> {
       cause,
     });
   }
+}
+
+/**
+ * A custom kernel's diagonal comes from its js and its columns from its wgsl, which sees the coordinates rounded to
+ * f32. If the two differed the factor would be wrong with no sign of it, so they are compared on the first points.
+ */
+async function compareWithJavaScript(space: Space, x: Matrix, kernel: Kernel): Promise<void> {
+  const points = rowRange(x, 0, 6);
+  const features = space.embed(points);
+  const [count] = points.shape;
+  const js = formula(kernel, x.shape[1]);
+  const workspace = await space.open({ features }, { rank: 0 });
+  const { data } = await workspace
+    .kernelProduct(features, identity(count))
+    .finally(() => workspace.dispose());
+  data.forEach((value, k) => {
+    const [i, j] = [Math.floor(k / count), k % count];
+    const expected = js(row(points, i), row(points, j), j);
+    // A value that is not finite is reported, with its row, by the factorization.
+    if (!(Math.abs(value - expected / space.scale) > 1e-3 * Math.max(1, Math.abs(value)))) return;
+    throw invalid(
+      `customKernel: for rows ${i} and ${j}, js gives ${expected} but wgsl gives ${value * space.scale}. They must be ` +
+        "the same function, on points that f32 can tell apart; centre the points, or use backend: 'wasm'.",
+    );
+  });
 }
