@@ -1,0 +1,104 @@
+/** Values on a grid, and how they become colours. The map and the 3-D surface both paint with this. */
+import * as Plot from '@observablehq/plot';
+import type { Axis, Interval, Line } from '../data/dataset.js';
+
+export interface ColourScale {
+  /** Both are perceptually uniform. */
+  scheme: 'viridis' | 'magma';
+  type: 'linear' | 'sqrt';
+  domain: Interval;
+  label: string;
+}
+
+export interface Field {
+  /** One for each cell's centre, row by row from the top. NaN is left blank. */
+  values: Float64Array;
+  columns: number;
+  rows: number;
+  x: Axis;
+  y: Axis;
+  /** Width over height, as drawn. */
+  aspect: number;
+  colour: ColourScale;
+  outlines?: Line[];
+}
+
+export type Point = [x: number, y: number];
+
+const SHADES = 256;
+const palettes = new Map<string, number[]>();
+
+/** Colours as 0xRRGGBB. */
+function palette(scheme: ColourScale['scheme']): number[] {
+  let colours = palettes.get(scheme);
+  if (!colours) {
+    const scale = Plot.scale({ color: { type: 'linear', scheme, domain: [0, SHADES - 1] } });
+    colours = Array.from({ length: SHADES }, (_, i) => parseInt(scale.apply(i).slice(1), 16));
+    palettes.set(scheme, colours);
+  }
+  return colours;
+}
+
+/** 0 at the interval's low end, and 1 at its high end. */
+export function fraction(value: number, [low, high]: Interval): number {
+  return (value - low) / (high - low);
+}
+
+/** Where a value falls on a colour scale. It passes 0 and 1 outside the domain. */
+export function tone(value: number, { type, domain }: ColourScale): number {
+  const share = fraction(value, domain);
+  return type === 'sqrt' ? Math.sqrt(Math.max(share, 0)) : share;
+}
+
+export function clamp(value: number, low: number, high: number): number {
+  return Math.min(Math.max(value, low), high);
+}
+
+/** The index of the cell at fractions of the width, from the left, and of the height, from the bottom. */
+export function cellAt({ columns, rows }: Field, across: number, up: number): number {
+  const row = clamp(Math.floor((1 - up) * rows), 0, rows - 1);
+  return row * columns + clamp(Math.floor(across * columns), 0, columns - 1);
+}
+
+/** Canvases stay in main memory, where the loss of a GPU cannot blank them. */
+export function contextOf(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
+  const context = canvas.getContext('2d', { willReadFrequently: true });
+  if (!context) throw new Error('This browser cannot draw on a canvas.');
+  return context;
+}
+
+const cells = document.createElement('canvas');
+
+/** Fills the whole canvas with the field and its outlines. */
+export function paint(context: CanvasRenderingContext2D, field: Field): void {
+  const { values, columns, rows, colour } = field;
+  const { width, height } = context.canvas;
+  const colours = palette(colour.scheme);
+  const image = new ImageData(columns, rows);
+  const pixels = new DataView(image.data.buffer);
+  values.forEach((value, i) => {
+    if (Number.isNaN(value)) return;
+    pixels.setUint32(
+      4 * i,
+      (colours[Math.round(clamp(tone(value, colour), 0, 1) * (SHADES - 1))] << 8) | 0xff,
+    );
+  });
+  Object.assign(cells, { width: columns, height: rows });
+  contextOf(cells).putImageData(image, 0, 0);
+  context.clearRect(0, 0, width, height);
+  context.drawImage(cells, 0, 0, width, height);
+
+  context.beginPath();
+  for (const line of field.outlines ?? []) {
+    let last = Infinity;
+    for (const [x, y] of line) {
+      const [across, up] = [fraction(x, field.x.range), fraction(y, field.y.range)];
+      // A coast that crosses the date line must not be joined across the map.
+      context[Math.abs(across - last) > 0.5 ? 'moveTo' : 'lineTo'](across * width, (1 - up) * height);
+      last = across;
+    }
+  }
+  context.strokeStyle = 'rgb(255 255 255 / 0.7)';
+  context.lineWidth = Math.max(0.7, width / 900);
+  context.stroke();
+}

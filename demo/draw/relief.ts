@@ -1,0 +1,95 @@
+/** The geometry of the 3-D view. The floor spans ±1 in x and ±1/aspect in y, and heights rise from z = 0. */
+import { extent, labelOf, type Axis } from '../data/dataset.js';
+import { cellAt, contextOf, fraction, paint, tone, type Field, type Point } from './field.js';
+import { roundValues, tickLabel } from './ticks.js';
+
+export type Position = [x: number, y: number, z: number];
+
+export interface Relief {
+  /** Position, normal and texture coordinates: eight floats a vertex. */
+  vertices: Float32Array<ArrayBuffer>;
+  triangles: Uint32Array<ArrayBuffer>;
+  /** Three floats for each end of each line of the axes. */
+  lines: Float32Array<ArrayBuffer>;
+  pivots: Float32Array<ArrayBuffer>;
+  texture: ImageData;
+  /** The axes' text, on the sides that face a camera at this azimuth. */
+  labels(azimuth: number): Label[];
+}
+
+export interface Label {
+  text: string;
+  at: Position;
+  isName?: boolean;
+}
+
+const [HEIGHT, TEXTURE_WIDTH] = [0.26, 1200];
+const sheet = document.createElement('canvas');
+
+/** `heights` gives the shape, and `colours` what is painted on it. */
+export function buildRelief(heights: Field, colours: Field, pivots: Point[], quantity: Axis): Relief {
+  const { values, columns, rows, x, y } = heights;
+  const depth = 1 / heights.aspect;
+  const range = extent(values);
+  const tones = extent(range.map((value) => tone(value, heights.colour)));
+  const zOf = (value: number): number => HEIGHT * fraction(tone(value, heights.colour), tones);
+  const xOf = (value: number): number => 2 * fraction(value, x.range) - 1;
+  const yOf = (value: number): number => depth * (2 * fraction(value, y.range) - 1);
+  const z = values.map(zOf);
+
+  const vertices = new Float32Array(8 * z.length);
+  const triangles = new Uint32Array(6 * (columns - 1) * (rows - 1));
+  for (let i = 0, corner = 0; i < z.length; i++) {
+    const [column, row] = [i % columns, Math.floor(i / columns)];
+    const [u, v] = [(column + 0.5) / columns, (row + 0.5) / rows];
+    const slopeX = ((z[column + 1 < columns ? i + 1 : i] - z[column > 0 ? i - 1 : i]) * columns) / 4;
+    const slopeY =
+      ((z[row > 0 ? i - columns : i] - z[row + 1 < rows ? i + columns : i]) * rows) / (4 * depth);
+    vertices.set([2 * u - 1, depth * (1 - 2 * v), z[i], -slopeX, -slopeY, 1, u, v], 8 * i);
+    if (column + 1 === columns || row + 1 === rows) continue;
+    triangles.set([i, i + 1, i + columns, i + 1, i + columns + 1, i + columns], corner);
+    corner += 6;
+  }
+
+  Object.assign(sheet, { width: TEXTURE_WIDTH, height: Math.round(TEXTURE_WIDTH * depth) });
+  const context = contextOf(sheet);
+  paint(context, colours);
+
+  const [xTicks, yTicks] = [roundValues(x.range, 5), roundValues(y.range, 4)];
+  const zTicks = roundValues(
+    [heights.colour.type === 'sqrt' ? Math.max(range[0], 0) : range[0], range[1]],
+    3,
+  );
+  const lines = [
+    ...[-1, 1, ...xTicks.map(xOf)].flatMap((at) => [at, -depth, 0, at, depth, 0]),
+    ...[-depth, depth, ...yTicks.map(yOf)].flatMap((at) => [-1, at, 0, 1, at, 0]),
+    ...[-1, 1].flatMap((a) => [-depth, depth].flatMap((b) => [a, b, 0, a, b, HEIGHT])),
+  ];
+  const onSurface = ([a, b]: Point): Position => [
+    xOf(a),
+    yOf(b),
+    z[cellAt(heights, fraction(a, x.range), fraction(b, y.range))],
+  ];
+  return {
+    vertices,
+    triangles,
+    lines: Float32Array.from(lines),
+    pivots: Float32Array.from(pivots.flatMap(onSurface)),
+    texture: context.getImageData(0, 0, sheet.width, sheet.height),
+    labels(azimuth) {
+      const [sideX, sideY] = [Math.sin(azimuth) < 0 ? -1 : 1, Math.cos(azimuth) < 0 ? 1 : -1];
+      // The heights are marked at the far end of the y axis, where nothing stands in front of them.
+      const post = (out: number, height: number): Position => [sideX * (1 + out), -sideY * depth, height];
+      return [
+        ...xTicks.map((at): Label => ({ text: tickLabel(at, x), at: [xOf(at), sideY * (depth + 0.06), 0] })),
+        ...yTicks.map((at): Label => ({ text: tickLabel(at, y), at: [sideX * 1.07, yOf(at), 0] })),
+        ...zTicks
+          .filter((at) => zOf(at) > 0.2 * HEIGHT)
+          .map((at): Label => ({ text: tickLabel(at), at: post(0.08, zOf(at)) })),
+        { text: labelOf(x), at: [0, sideY * (depth + 0.16), 0], isName: true },
+        { text: labelOf(y), at: [sideX * 1.26, 0, 0], isName: true },
+        { text: labelOf(quantity), at: post(0.08, HEIGHT + 0.08), isName: true },
+      ];
+    },
+  };
+}

@@ -1,0 +1,169 @@
+/** Draws a Relief on one device. It lives as long as that device does. */
+import type { Mat4 } from 'wgpu-matrix';
+import type { Relief } from './relief.js';
+import code from './surface.wgsl?raw';
+
+const [SAMPLES, DEPTH, DOT_PIXELS] = [4, 'depth24plus' as const, 2.8];
+type Part = 'ground' | 'line' | 'dot';
+
+interface Scene {
+  buffers: Record<'vertices' | 'triangles' | 'lines' | 'pivots', GPUBuffer>;
+  texture: GPUTexture;
+  bindings: GPUBindGroup;
+}
+
+export class Renderer {
+  private readonly camera: GPUBuffer;
+  private scene?: Scene;
+  private targets: GPUTexture[] = [];
+
+  static async open(device: GPUDevice, context: GPUCanvasContext): Promise<Renderer> {
+    const format = navigator.gpu.getPreferredCanvasFormat();
+    context.configure({ device, format, alphaMode: 'premultiplied' });
+    const module = device.createShaderModule({ label: 'surface', code });
+    const bindings = device.createBindGroupLayout({
+      label: 'surface',
+      entries: [
+        { binding: 0, visibility: GPUShaderStage.VERTEX, buffer: {} },
+        { binding: 1, visibility: GPUShaderStage.FRAGMENT, texture: {} },
+        { binding: 2, visibility: GPUShaderStage.FRAGMENT, sampler: {} },
+      ],
+    });
+    const layout = device.createPipelineLayout({ label: 'surface', bindGroupLayouts: [bindings] });
+    const position: GPUVertexAttribute = { shaderLocation: 0, offset: 0, format: 'float32x3' };
+    const pipeline = (
+      part: Part,
+      topology: GPUPrimitiveTopology,
+      buffer: GPUVertexBufferLayout,
+    ): Promise<GPURenderPipeline> =>
+      device.createRenderPipelineAsync({
+        label: part,
+        layout,
+        vertex: { module, entryPoint: `${part}Vertex`, buffers: [buffer] },
+        fragment: { module, entryPoint: `${part}Fragment`, targets: [{ format }] },
+        primitive: { topology },
+        depthStencil: { format: DEPTH, depthWriteEnabled: true, depthCompare: 'less' },
+        multisample: { count: SAMPLES },
+      });
+    const [ground, line, dot] = await Promise.all([
+      pipeline('ground', 'triangle-list', {
+        arrayStride: 32,
+        attributes: [
+          position,
+          { shaderLocation: 1, offset: 12, format: 'float32x3' },
+          { shaderLocation: 2, offset: 24, format: 'float32x2' },
+        ],
+      }),
+      pipeline('line', 'line-list', { arrayStride: 12, attributes: [position] }),
+      pipeline('dot', 'triangle-strip', { arrayStride: 12, stepMode: 'instance', attributes: [position] }),
+    ]);
+    return new Renderer(device, context, bindings, { ground, line, dot });
+  }
+
+  private constructor(
+    private readonly device: GPUDevice,
+    private readonly context: GPUCanvasContext,
+    private readonly layout: GPUBindGroupLayout,
+    private readonly pipelines: Record<Part, GPURenderPipeline>,
+  ) {
+    const usage = GPUBufferUsage.UNIFORM | GPUBufferUsage.COPY_DST;
+    this.camera = device.createBuffer({ label: 'camera', size: 80, usage });
+  }
+
+  load(relief: Relief): void {
+    const { device } = this;
+    // The garbage collector cannot see the size of these, so they are freed by hand.
+    for (const buffer of Object.values(this.scene?.buffers ?? {})) buffer.destroy();
+    this.scene?.texture.destroy();
+
+    const upload = (label: keyof Scene['buffers'], usage = GPUBufferUsage.VERTEX): GPUBuffer => {
+      const size = relief[label].byteLength;
+      const buffer = device.createBuffer({ label, size, usage: usage | GPUBufferUsage.COPY_DST });
+      device.queue.writeBuffer(buffer, 0, relief[label]);
+      return buffer;
+    };
+    const { width, height, data } = relief.texture;
+    const texture = device.createTexture({
+      label: 'colours',
+      size: [width, height],
+      format: 'rgba8unorm',
+      usage: GPUTextureUsage.TEXTURE_BINDING | GPUTextureUsage.COPY_DST,
+    });
+    device.queue.writeTexture({ texture }, data, { bytesPerRow: 4 * width }, [width, height]);
+    const sampler = device.createSampler({ label: 'bilinear', minFilter: 'linear', magFilter: 'linear' });
+    const resources = [{ buffer: this.camera }, texture.createView(), sampler];
+    this.scene = {
+      texture,
+      buffers: {
+        vertices: upload('vertices'),
+        triangles: upload('triangles', GPUBufferUsage.INDEX),
+        lines: upload('lines'),
+        pivots: upload('pivots'),
+      },
+      bindings: device.createBindGroup({
+        label: 'surface',
+        layout: this.layout,
+        entries: resources.map((resource, binding) => ({ binding, resource })),
+      }),
+    };
+  }
+
+  /** `scale` is the canvas's pixels for each CSS pixel. Resolves when the device has drawn the frame. */
+  draw(toClip: Mat4, scale: number): Promise<void> {
+    const { device, scene, pipelines } = this;
+    if (!scene) return Promise.resolve();
+    const screen = this.context.getCurrentTexture();
+    const [colour, depth] = this.targetsFor(screen);
+    const dot = [screen.width, screen.height].map((pixels) => (2 * DOT_PIXELS * scale) / pixels);
+    device.queue.writeBuffer(this.camera, 0, Float32Array.of(...toClip, ...dot));
+
+    const encoder = device.createCommandEncoder({ label: 'surface' });
+    const pass = encoder.beginRenderPass({
+      colorAttachments: [
+        {
+          view: colour.createView(),
+          resolveTarget: screen.createView(),
+          loadOp: 'clear',
+          storeOp: 'discard',
+        },
+      ],
+      depthStencilAttachment: {
+        view: depth.createView(),
+        depthClearValue: 1,
+        depthLoadOp: 'clear',
+        depthStoreOp: 'discard',
+      },
+    });
+    const { vertices, triangles, lines, pivots } = scene.buffers;
+    pass.setBindGroup(0, scene.bindings);
+    pass.setPipeline(pipelines.ground);
+    pass.setVertexBuffer(0, vertices);
+    pass.setIndexBuffer(triangles, 'uint32');
+    pass.drawIndexed(triangles.size / 4);
+    pass.setPipeline(pipelines.line);
+    pass.setVertexBuffer(0, lines);
+    pass.draw(lines.size / 12);
+    if (pivots.size > 0) {
+      pass.setPipeline(pipelines.dot);
+      pass.setVertexBuffer(0, pivots);
+      pass.draw(4, pivots.size / 12);
+    }
+    pass.end();
+    device.queue.submit([encoder.finish()]);
+    return device.queue.onSubmittedWorkDone();
+  }
+
+  private targetsFor({ width, height, format }: GPUTexture): GPUTexture[] {
+    if (this.targets[0]?.width === width && this.targets[0].height === height) return this.targets;
+    for (const target of this.targets) target.destroy();
+    return (this.targets = [format, DEPTH].map((own) =>
+      this.device.createTexture({
+        label: `multisampled ${own}`,
+        size: [width, height],
+        format: own,
+        sampleCount: SAMPLES,
+        usage: GPUTextureUsage.RENDER_ATTACHMENT,
+      }),
+    ));
+  }
+}

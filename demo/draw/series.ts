@@ -1,0 +1,80 @@
+/** The posterior over one input: its mean, band and samples, with the data and the pivots. */
+import * as Plot from '@observablehq/plot';
+import { extent, labelOf, type Dataset, type Interval } from '../data/dataset.js';
+import { Z_95, type Fit } from '../regression/fit.js';
+import { ACCENT, OTHER } from './chart.js';
+import { tickLabel, toDate } from './ticks.js';
+
+/** More dots than this only slow the page down. */
+const MOST_DOTS = 1500;
+
+export function seriesPlot(
+  dataset: Dataset,
+  fit: Fit,
+  [from, to]: Interval,
+  height: number,
+): Plot.PlotOptions {
+  const [axis] = dataset.inputs;
+  const { mean, deviation, samples } = fit;
+  const [grid, observed] = [fit.grid.x.data, dataset.x.data];
+  const place = (value: number): number | Date => (axis.isDate ? toDate(value) : value);
+  const inView = (value: number): boolean => value >= from && value <= to;
+  const indices = (length: number, stride = 1): number[] =>
+    Array.from({ length: Math.ceil(length / stride) }, (_, k) => k * stride);
+
+  const steps = indices(grid.length).filter((i) => inView(grid[i]));
+  const dots = indices(observed.length, Math.ceil(observed.length / MOST_DOTS)).filter((i) =>
+    inView(observed[i]),
+  );
+  const x = (i: number): number | Date => place(grid[i]);
+  const lower = (i: number): number => mean[i] - Z_95 * deviation[i];
+  const upper = (i: number): number => mean[i] + Z_95 * deviation[i];
+  const [low, high] = extent([...steps.map(lower), ...steps.map(upper), ...dots.map((i) => dataset.y[i])]);
+  const floor = low - 0.08 * (high - low);
+  return {
+    height,
+    marginLeft: 48,
+    ariaLabel: `${dataset.target.name} against ${axis.name}`,
+    x: {
+      domain: [place(from), place(to)],
+      label: axis.name,
+      labelAnchor: 'center',
+      labelArrow: 'none',
+      tickFormat: axis.isDate ? undefined : (value: number) => tickLabel(value),
+    },
+    y: {
+      domain: [floor, high],
+      label: labelOf(dataset.target),
+      labelArrow: 'none',
+      grid: true,
+      tickFormat: (value: number) => tickLabel(value),
+    },
+    marks: [
+      Plot.areaY(steps, { x, y1: lower, y2: upper, fill: ACCENT, fillOpacity: 0.18 }),
+      samples.map((sample) =>
+        Plot.line(steps, {
+          x,
+          y: (i) => sample[i],
+          stroke: OTHER,
+          strokeWidth: 0.8,
+          strokeOpacity: 0.7,
+          clip: true,
+        }),
+      ),
+      Plot.line(steps, { x, y: (i) => mean[i], stroke: ACCENT, strokeWidth: 1.5 }),
+      Plot.dot(dots, {
+        x: (i) => place(observed[i]),
+        y: (i) => dataset.y[i],
+        r: dots.length > 300 ? 1 : 2,
+        fill: 'currentColor',
+      }),
+      Plot.ruleX(Array.from(fit.gp.inducingPoints.data).filter(inView), {
+        x: place,
+        y1: floor,
+        y2: low - 0.05 * (high - low),
+        stroke: 'var(--ink)',
+        strokeOpacity: 0.6,
+      }),
+    ],
+  };
+}

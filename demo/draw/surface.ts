@@ -1,0 +1,104 @@
+/** The 3-D figure: it draws when something has changed, and gets a new device when one is lost. */
+import { vec3 } from 'wgpu-matrix';
+import { byId, create, onResize } from '../page/dom.js';
+import { requestAdapter } from '../page/hardware.js';
+import { Orbit } from './orbit.js';
+import type { Relief } from './relief.js';
+import { Renderer } from './renderer.js';
+
+/** Chrome bars a site that keeps losing devices, so the figure gives up first. */
+const MOST_LOSSES = 2;
+
+export class Surface {
+  private readonly figure = byId('surface-figure', HTMLElement);
+  private readonly labels = create('div', { ariaHidden: 'true' });
+  private readonly canvas = create('canvas', {
+    tabIndex: 0,
+    role: 'application',
+    ariaLabel: 'The posterior mean as a surface. The arrow keys orbit it, and plus and minus zoom.',
+  });
+  private readonly orbit = new Orbit(this.canvas, () => this.requestDraw());
+  private relief?: Relief;
+  private renderer?: Renderer;
+  private losses = 0;
+  private drawing = false;
+  private outdated = false;
+
+  constructor(private readonly notify: (text: string) => void) {
+    const host = byId('surface', HTMLElement);
+    host.append(this.canvas, this.labels);
+    this.figure.hidden = false;
+    onResize(host, () => this.requestDraw());
+  }
+
+  show(relief: Relief): void {
+    // The device is asked for only now, so that compiling shaders does not hold up the first result.
+    if (!this.relief) this.connect().catch((error: unknown) => this.giveUp(error));
+    this.relief = relief;
+    this.renderer?.load(relief);
+    this.requestDraw();
+  }
+
+  private async connect(): Promise<void> {
+    const device = await (await requestAdapter())?.requestDevice({ label: 'surface' });
+    const context = this.canvas.getContext('webgpu');
+    if (!device || !context) throw new Error('the browser gave no GPU device');
+    device.addEventListener('uncapturederror', ({ error }) => this.giveUp(error));
+    this.renderer = await Renderer.open(device, context);
+    device.lost.then(() => this.recover()).catch((error: unknown) => this.giveUp(error));
+    if (this.relief) this.renderer.load(this.relief);
+    this.requestDraw();
+  }
+
+  private async recover(): Promise<void> {
+    this.renderer = undefined;
+    if (++this.losses > MOST_LOSSES) throw new Error('the GPU device was lost several times');
+    await this.connect();
+    this.notify('The GPU device was lost. The 3-D surface has been restored on a new one.');
+  }
+
+  private giveUp(error: unknown): void {
+    this.renderer = undefined;
+    this.figure.hidden = true;
+    const reason = error instanceof Error ? error.message : 'the GPU reported an error';
+    this.notify(`The 3-D surface is off: ${reason}. The maps still work. Reload the page to try again.`);
+  }
+
+  /** One frame is in flight at a time, so a slow device skips frames and does not fall behind the pointer. */
+  private requestDraw(): void {
+    this.outdated = true;
+    if (this.drawing) return;
+    this.drawing = true;
+    requestAnimationFrame(async () => {
+      this.outdated = false;
+      // A frame fails only with its device, and `recover` deals with that.
+      await this.draw().catch(() => {});
+      this.drawing = false;
+      if (this.outdated) this.requestDraw();
+    });
+  }
+
+  private async draw(): Promise<void> {
+    const { canvas, renderer, relief } = this;
+    const { clientWidth: width, clientHeight: height } = canvas;
+    if (!renderer || !relief || width === 0) return;
+    const scale = Math.min(devicePixelRatio, 2);
+    const size = { width: Math.round(width * scale), height: Math.round(height * scale) };
+    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+    const toClip = this.orbit.matrix(width / height);
+    this.labels.replaceChildren(
+      ...relief.labels(this.orbit.azimuth).map(({ text, at, isName }) => {
+        const [x, y] = vec3.transformMat4(at, toClip);
+        const label = create('span', { className: isName ? 'name' : '' }, text);
+        // The names of the axes are kept whole, where a tick may leave the frame.
+        const left = isName
+          ? `clamp(${text.length / 2}ch, ${50 + 50 * x}%, 100% - ${text.length / 2}ch)`
+          : `${50 + 50 * x}%`;
+        label.style.cssText = `left: ${left}; top: ${50 - 50 * y}%`;
+        return label;
+      }),
+    );
+    await renderer.draw(toClip, scale);
+    canvas.dataset.drawn = 'true';
+  }
+}

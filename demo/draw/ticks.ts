@@ -1,0 +1,29 @@
+import type { Axis, Interval } from '../data/dataset.js';
+
+/** Days from 1899-12-30, where the table reader's dates start, to 1970-01-01. */
+const UNIX_EPOCH = 25_569;
+
+export function toDate(days: number): Date {
+  return new Date((days - UNIX_EPOCH) * 86_400_000);
+}
+
+export function tickLabel(value: number, axis?: Axis): string {
+  if (axis?.isDate) return toDate(value).toISOString().slice(0, 10);
+  const size = Math.abs(value);
+  const text =
+    size !== 0 && size < 1e-3
+      ? Number(value.toPrecision(6)).toExponential()
+      : size >= 1e5
+        ? value.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: 5 })
+        : String(Number(value.toPrecision(8)));
+  return text.replace(/^-/, '−');
+}
+
+/** At most `most` round values within the interval. */
+export function roundValues([low, high]: Interval, most: number): number[] {
+  const least = (high - low) / most;
+  const power = 10 ** Math.floor(Math.log10(least));
+  const step = power * ([1, 2, 5].find((multiple) => multiple * power >= least) ?? 10);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: most }, (_, k) => (first + k) * step).filter((value) => value <= high);
+}

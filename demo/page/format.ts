@@ -1,0 +1,23 @@
+export function count(value: number): string {
+  return value.toLocaleString('en');
+}
+
+/** Three significant digits. */
+export function short(value: number): string {
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-4 || size >= 1e7)) return value.toExponential(2);
+  return value.toLocaleString('en', { maximumSignificantDigits: 3 });
+}
+
+export function percent(share: number): string {
+  return Number.isFinite(share) ? `${(100 * share).toFixed(1)}%` : '–';
+}
+
+export function withUnit(text: string, unit = ''): string {
+  return unit === '' || unit === '°' ? text + unit : `${text} ${unit}`;
+}
+
+/** The library's messages start in lower case, to follow "Error:". */
+export function sentence(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}

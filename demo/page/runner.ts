@@ -1,0 +1,112 @@
+/** Runs one job at a time, and owns the status line, the progress bar, the Cancel button and the error line. */
+import type { Progress } from 'pivchol';
+import { byId, setText, setVisible } from './dom.js';
+import { explain, isDeviceLoss } from './errors.js';
+
+/** Spreads into the options of any library call. */
+export interface Job {
+  signal: AbortSignal;
+  onProgress: (progress: Progress) => void;
+}
+
+/** Resolves to the text of the status line. It must check its signal before it changes the page. */
+type Work = (job: Job) => Promise<string>;
+type State = 'idle' | 'busy' | 'done' | 'cancelled' | 'error';
+
+/** A slider in motion starts nothing until it has rested this long. */
+const SETTLE_MS = 60;
+
+const PHASES: Record<string, string> = {
+  factor: 'Choosing pivots',
+  farthest: 'Choosing pivots',
+  accumulate: 'Conditioning on the data',
+  hyperparameters: 'Maximising the likelihood',
+  mean: 'Predicting the mean',
+  variance: 'Predicting the uncertainty',
+  sample: 'Drawing samples',
+};
+
+/** Lets the page draw and take input during the demo's own loops. */
+export async function pause({ signal, onProgress }: Job, progress: Progress): Promise<void> {
+  signal.throwIfAborted();
+  onProgress(progress);
+  await new Promise<void>((resolve) => {
+    // Timers are clamped to a second in a hidden tab. Messages are not.
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => resolve(port1.close());
+    port2.postMessage(null);
+  });
+  signal.throwIfAborted();
+}
+
+export class Runner {
+  private readonly status = byId('status', HTMLElement);
+  private readonly bar = byId('progress', HTMLProgressElement);
+  private readonly button = byId('cancel', HTMLButtonElement);
+  private running?: AbortController;
+  private again?: () => void;
+
+  constructor() {
+    this.button.addEventListener('click', () => (this.running ? this.cancel() : this.again?.()));
+    addEventListener('keydown', ({ key }) => key === 'Escape' && this.running && this.cancel());
+  }
+
+  /** Starts `work` in place of whatever is running. */
+  run(label: string, work: Work): void {
+    this.show('busy', `${label}…`);
+    this.again = () => this.run(label, work);
+    const { signal } = (this.running = new AbortController());
+    const onProgress = ({ phase, done, total }: Progress): void => {
+      if (signal.aborted) return;
+      this.bar.value = total > 0 ? done / total : 0;
+      setText('phase', `${PHASES[phase] ?? phase} ${Math.round(100 * this.bar.value)}%`);
+    };
+    setTimeout(() => {
+      this.attempt(work, { signal, onProgress }).then(
+        (summary) => signal.aborted || this.show('done', summary),
+        (error: unknown) => signal.aborted || this.fail(error),
+      );
+    }, SETTLE_MS);
+  }
+
+  /** Stops whatever is running, and sets the status line. */
+  show(state: State, text: string): void {
+    this.running?.abort();
+    this.running = undefined;
+    this.status.dataset.state = state;
+    this.status.textContent = text;
+    this.bar.value = 0;
+    this.bar.ariaHidden = String(state !== 'busy');
+    this.button.hidden = state !== 'busy' && state !== 'cancelled';
+    this.button.textContent = state === 'busy' ? 'Cancel' : 'Run again';
+    setText('phase', '');
+    setVisible('error', false);
+  }
+
+  fail(error: unknown): void {
+    this.show('error', 'Stopped.');
+    setVisible('error', true);
+    setText('error', explain(error));
+  }
+
+  /** Says something that outlasts a run. */
+  notify(text: string): void {
+    setVisible('notice', true);
+    setText('notice', text);
+  }
+
+  private cancel(): void {
+    this.show('cancelled', 'Cancelled.');
+  }
+
+  private async attempt(work: Work, job: Job): Promise<string> {
+    job.signal.throwIfAborted();
+    try {
+      return await work(job);
+    } catch (error) {
+      if (job.signal.aborted || !isDeviceLoss(error)) throw error;
+      this.notify('The device was lost during a run, so the run was started again on a new one.');
+      return work(job);
+    }
+  }
+}
