@@ -4,13 +4,18 @@ import { GeometryView } from './geometry/view.js';
 import { byId } from './page/dom.js';
 import { firstWorkload, inspectHardware } from './page/hardware.js';
 import { Runner } from './page/runner.js';
-import { Store, VIEWS, type Settings } from './page/settings.js';
+import { invalidIn, Store, VIEWS, type Settings } from './page/settings.js';
 import type { View } from './page/view.js';
 import { RegressionView } from './regression/view.js';
 
 async function start(runner: Runner): Promise<void> {
   const hardware = await inspectHardware();
   const store = new Store(firstWorkload(hardware));
+  const invalid = invalidIn(location.search);
+  if (invalid.length > 0)
+    runner.notify(
+      `These settings in the link are not valid, so they have their defaults: ${invalid.join(', ')}.`,
+    );
   if (!hardware.adapter) {
     runner.notify(
       `${hardware.reason} Everything runs on WebAssembly, with maps in place of the 3-D surface.`,

@@ -2,13 +2,16 @@ import type { Matrix } from 'pivchol';
 
 export type Interval = [low: number, high: number];
 
-export interface Axis {
+export interface Quantity {
   name: string;
   unit?: string;
-  /** What the figures show of it. */
-  range: Interval;
   /** The values are days since 1899-12-30. */
   isDate?: boolean;
+}
+
+export interface Axis extends Quantity {
+  /** What the figures show of it. */
+  range: Interval;
 }
 
 export interface Observations {
@@ -32,7 +35,9 @@ export interface Dataset extends Observations {
   description: string;
   credit: string;
   inputs: Axis[];
-  target: Axis;
+  target: Quantity;
+  /** The values that the colours of the mean span. Default: all that it takes. */
+  colourRange?: Interval;
   defaults: Hyperparameters;
   /** Colour and height follow the square root, for a quantity with a long tail. */
   skewed?: boolean;
@@ -48,8 +53,13 @@ export interface Dataset extends Observations {
   notes?: string[];
 }
 
-export function labelOf({ name, unit }: Axis): string {
-  return unit ? `${name} (${unit})` : name;
+const LONGEST_LABEL = 32;
+
+/** Cut to fit beside an axis. */
+export function labelOf({ name, unit, isDate }: Quantity): string {
+  const letters = [...name];
+  const cut = letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join('')}…` : name;
+  return unit && !isDate ? `${cut} (${unit})` : cut;
 }
 
 /** The least and greatest value, NaN aside, moved apart if they are equal so that a scale can be made. */

@@ -43,7 +43,7 @@ export function fromTable(title: string, table: Table, columns: string[], target
     x,
     y,
     inputs,
-    target: { name: target, range: extent(y) },
+    target: { name: target },
     defaults: {
       lengthscale: inputs.map(({ deviation }) => rounded(reach * deviation || 1)),
       amplitude: rounded(amplitude),

@@ -4,7 +4,7 @@ import precipitationUrl from 'vega-datasets/data/annual-precip.json?url';
 import co2Url from 'vega-datasets/data/co2-concentration.csv?url';
 import worldUrl from 'vega-datasets/data/world-110m.json?url';
 import { readTable, selectColumns } from '../../src/table/index.js';
-import { extent, type Dataset } from './dataset.js';
+import type { Dataset } from './dataset.js';
 
 interface Raster {
   width: number;
@@ -42,7 +42,8 @@ export async function precipitation(signal: AbortSignal): Promise<Dataset> {
       { name: 'Longitude', unit: '°', range: [translate[0], translate[0] + scale[0] * width] },
       { name: 'Latitude', unit: '°', range: [translate[1] + scale[1] * height, translate[1]] },
     ],
-    target: { name: 'Precipitation', unit: 'mm', range: [0, 4000] },
+    target: { name: 'Precipitation', unit: 'mm' },
+    colourRange: [0, 4000],
     defaults: { lengthscale: [36, 16], amplitude: 800, noise: 420 },
     skewed: true,
     aspect: width / height,
@@ -63,7 +64,7 @@ export async function co2(signal: AbortSignal): Promise<Dataset> {
     x: { data: years, shape: points.shape },
     y,
     inputs: [{ name: 'Year', unit: 'years', range: [1957, 2032] }],
-    target: { name: 'CO₂', unit: 'ppm', range: extent(y) },
+    target: { name: 'CO₂', unit: 'ppm' },
     defaults: { lengthscale: [40], amplitude: 70, noise: 0.25, season: [1, 1.2, 2.4, 130] },
     detail: [2016, 2024],
   };

@@ -49,7 +49,8 @@ export async function terrain(points: number, job: Job): Promise<Dataset> {
       { name: 'East', unit: 'km', range: [0, WIDTH] },
       { name: 'North', unit: 'km', range: [0, DEPTH] },
     ],
-    target: { name: 'Elevation', unit: 'm', range: [0, 1800] },
+    target: { name: 'Elevation', unit: 'm' },
+    colourRange: [0, 1800],
     defaults: { lengthscale: [4, 4], amplitude: 400, noise: 40 },
   };
 }

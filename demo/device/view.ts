@@ -10,8 +10,9 @@ import {
   type Timing,
 } from '../../src/check/index.js';
 import { ACCENT, Chart, OTHER } from '../draw/chart.js';
-import { bindSelect } from '../page/controls.js';
+import { bindSelect, rounded } from '../page/controls.js';
 import { byId, onClick, setText, setVisible } from '../page/dom.js';
+import { count, short } from '../page/format.js';
 import { describeAdapter, describeRun } from '../page/hardware.js';
 import type { Job } from '../page/runner.js';
 import type { Context, View } from '../page/view.js';
@@ -106,7 +107,7 @@ export class DeviceView implements View {
     const bars = this.timings.map((timing) => {
       const { points, rank } = sizeOf(timing);
       const isGpu = timing.backend.kind === 'webgpu';
-      const label = `${isGpu ? NAMES.webgpu : NAMES.wasm}\n${points.toLocaleString('en')} points, rank ${rank}`;
+      const label = `${isGpu ? NAMES.webgpu : NAMES.wasm}\n${count(points)} points, rank ${rank}`;
       return { label, rate: timing.rate, fill: isGpu ? OTHER : ACCENT };
     });
     setVisible('speed-figure', true);
@@ -123,7 +124,7 @@ export class DeviceView implements View {
         Plot.text(bars, {
           x: 'rate',
           y: 'label',
-          text: ({ rate }) => rate.toFixed(1),
+          text: ({ rate }) => short(rounded(rate, 2)),
           dx: 5,
           textAnchor: 'start',
         }),

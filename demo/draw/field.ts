@@ -69,10 +69,10 @@ export function contextOf(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
 
 const cells = document.createElement('canvas');
 
-/** Fills the whole canvas with the field and its outlines. */
-export function paint(context: CanvasRenderingContext2D, field: Field): void {
+/** Fills the canvas, but for a clear margin, with the field and its outlines. */
+export function paint(context: CanvasRenderingContext2D, field: Field, margin = 0): void {
   const { values, columns, rows, colour } = field;
-  const { width, height } = context.canvas;
+  const [width, height] = [context.canvas.width - 2 * margin, context.canvas.height - 2 * margin];
   const colours = palette(colour.scheme);
   const image = new ImageData(columns, rows);
   const pixels = new DataView(image.data.buffer);
@@ -85,7 +85,12 @@ export function paint(context: CanvasRenderingContext2D, field: Field): void {
   });
   Object.assign(cells, { width: columns, height: rows });
   contextOf(cells).putImageData(image, 0, 0);
-  context.clearRect(0, 0, width, height);
+  context.clearRect(0, 0, context.canvas.width, context.canvas.height);
+  context.save();
+  context.translate(margin, margin);
+  context.beginPath();
+  context.rect(0, 0, width, height);
+  context.clip();
   context.drawImage(cells, 0, 0, width, height);
 
   context.beginPath();
@@ -101,4 +106,5 @@ export function paint(context: CanvasRenderingContext2D, field: Field): void {
   context.strokeStyle = 'rgb(255 255 255 / 0.7)';
   context.lineWidth = Math.max(0.7, width / 900);
   context.stroke();
+  context.restore();
 }

@@ -15,8 +15,8 @@ const KEYS: Record<string, [turn: number, tilt: number, zoom: number]> = {
 
 export class Orbit {
   /** At 0 the camera looks north. */
-  azimuth = -0.25;
-  private elevation = 0.62;
+  azimuth = -0.2;
+  private elevation = 0.74;
   private zoom = 1;
   private readonly pointers = new Map<number, PointerEvent>();
 
@@ -47,10 +47,10 @@ export class Orbit {
   /** World to clip space, for a canvas of this width over height. */
   matrix(aspect: number): Mat4 {
     const { azimuth, elevation } = this;
-    const distance = Math.max(3.2, 6.6 / aspect) / this.zoom;
+    const distance = Math.max(3.1, 6.9 / aspect) / this.zoom;
     const level = distance * Math.cos(elevation);
     const eye = [level * Math.sin(azimuth), -level * Math.cos(azimuth), distance * Math.sin(elevation)];
-    const view = mat4.lookAt(eye, [0, 0, -0.02], [0, 0, 1]);
+    const view = mat4.lookAt(eye, [0, 0, -0.03], [0, 0, 1]);
     return mat4.multiply(mat4.perspective(FIELD_OF_VIEW, aspect, 0.1, 30), view);
   }
 

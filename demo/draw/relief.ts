@@ -1,9 +1,8 @@
 /** The geometry of the 3-D view. The floor spans ±1 in x and ±1/aspect in y, and heights rise from z = 0. */
-import { extent, labelOf, type Axis } from '../data/dataset.js';
+import { extent, labelOf, type Quantity } from '../data/dataset.js';
 import { cellAt, contextOf, fraction, paint, tone, type Field, type Point } from './field.js';
+import type { Label, Position } from './labels.js';
 import { roundValues, tickLabel } from './ticks.js';
-
-export type Position = [x: number, y: number, z: number];
 
 export interface Relief {
   /** Position, normal and texture coordinates: eight floats a vertex. */
@@ -17,17 +16,11 @@ export interface Relief {
   labels(azimuth: number): Label[];
 }
 
-export interface Label {
-  text: string;
-  at: Position;
-  isName?: boolean;
-}
-
-const [HEIGHT, TEXTURE_WIDTH] = [0.26, 1200];
+const [HEIGHT, TEXTURE_WIDTH] = [0.22, 1200];
 const sheet = document.createElement('canvas');
 
 /** `heights` gives the shape, and `colours` what is painted on it. */
-export function buildRelief(heights: Field, colours: Field, pivots: Point[], quantity: Axis): Relief {
+export function buildRelief(heights: Field, colours: Field, pivots: Point[], quantity: Quantity): Relief {
   const { values, columns, rows, x, y } = heights;
   const depth = 1 / heights.aspect;
   const range = extent(values);
@@ -58,7 +51,7 @@ export function buildRelief(heights: Field, colours: Field, pivots: Point[], qua
   const [xTicks, yTicks] = [roundValues(x.range, 5), roundValues(y.range, 4)];
   const zTicks = roundValues(
     [heights.colour.type === 'sqrt' ? Math.max(range[0], 0) : range[0], range[1]],
-    3,
+    4,
   );
   const lines = [
     ...[-1, 1, ...xTicks.map(xOf)].flatMap((at) => [at, -depth, 0, at, depth, 0]),
@@ -78,17 +71,22 @@ export function buildRelief(heights: Field, colours: Field, pivots: Point[], qua
     texture: context.getImageData(0, 0, sheet.width, sheet.height),
     labels(azimuth) {
       const [sideX, sideY] = [Math.sin(azimuth) < 0 ? -1 : 1, Math.cos(azimuth) < 0 ? 1 : -1];
-      // The heights are marked at the far end of the y axis, where nothing stands in front of them.
-      const post = (out: number, height: number): Position => [sideX * (1 + out), -sideY * depth, height];
+      // The heights are marked at the end of the x axis, where nothing stands in front of them.
+      const post = (height: number): Position => [-sideX, sideY * depth, height];
+      const xAxis = (at: number): Omit<Label, 'text'> => ({
+        at: [at, sideY * depth, 0],
+        away: [0, sideY, 0],
+      });
+      const yAxis = (at: number): Omit<Label, 'text'> => ({ at: [1.06 * sideX, at, 0], away: [sideX, 0, 0] });
       return [
-        ...xTicks.map((at): Label => ({ text: tickLabel(at, x), at: [xOf(at), sideY * (depth + 0.06), 0] })),
-        ...yTicks.map((at): Label => ({ text: tickLabel(at, y), at: [sideX * 1.07, yOf(at), 0] })),
+        { text: labelOf(x), ...xAxis(0), isName: true, along: [1, 0, 0] },
+        { text: labelOf(y), ...yAxis(0), isName: true, along: [0, 1, 0] },
+        { text: labelOf(quantity), at: post(HEIGHT + 0.03), away: [-sideX, sideY, 1], isName: true },
+        ...xTicks.map((at): Label => ({ text: tickLabel(at, x), ...xAxis(xOf(at)) })),
+        ...yTicks.map((at): Label => ({ text: tickLabel(at, y), ...yAxis(yOf(at)) })),
         ...zTicks
           .filter((at) => zOf(at) > 0.2 * HEIGHT)
-          .map((at): Label => ({ text: tickLabel(at), at: post(0.08, zOf(at)) })),
-        { text: labelOf(x), at: [0, sideY * (depth + 0.16), 0], isName: true },
-        { text: labelOf(y), at: [sideX * 1.26, 0, 0], isName: true },
-        { text: labelOf(quantity), at: post(0.08, HEIGHT + 0.08), isName: true },
+          .map((at): Label => ({ text: tickLabel(at), at: post(zOf(at)), away: [-sideX, 0, 0] })),
       ];
     },
   };

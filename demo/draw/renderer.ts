@@ -3,7 +3,7 @@ import type { Mat4 } from 'wgpu-matrix';
 import type { Relief } from './relief.js';
 import code from './surface.wgsl?raw';
 
-const [SAMPLES, DEPTH, DOT_PIXELS] = [4, 'depth24plus' as const, 2.8];
+const [SAMPLES, DEPTH] = [4, 'depth24plus' as const];
 type Part = 'ground' | 'line' | 'dot';
 
 interface Scene {
@@ -108,13 +108,13 @@ export class Renderer {
     };
   }
 
-  /** `scale` is the canvas's pixels for each CSS pixel. Resolves when the device has drawn the frame. */
-  draw(toClip: Mat4, scale: number): Promise<void> {
+  /** `dotRadius` is in the canvas's pixels. Resolves when the device has drawn the frame, or is lost. */
+  draw(toClip: Mat4, dotRadius: number): Promise<void> {
     const { device, scene, pipelines } = this;
     if (!scene) return Promise.resolve();
     const screen = this.context.getCurrentTexture();
     const [colour, depth] = this.targetsFor(screen);
-    const dot = [screen.width, screen.height].map((pixels) => (2 * DOT_PIXELS * scale) / pixels);
+    const dot = [screen.width, screen.height].map((pixels) => (2 * dotRadius) / pixels);
     device.queue.writeBuffer(this.camera, 0, Float32Array.of(...toClip, ...dot));
 
     const encoder = device.createCommandEncoder({ label: 'surface' });
@@ -150,7 +150,8 @@ export class Renderer {
     }
     pass.end();
     device.queue.submit([encoder.finish()]);
-    return device.queue.onSubmittedWorkDone();
+    // This rejects only with a lost device, which `device.lost` reports.
+    return device.queue.onSubmittedWorkDone().catch(() => undefined);
   }
 
   private targetsFor({ width, height, format }: GPUTexture): GPUTexture[] {

@@ -3,7 +3,7 @@ import * as Plot from '@observablehq/plot';
 import { extent, labelOf, type Dataset, type Interval } from '../data/dataset.js';
 import { Z_95, type Fit } from '../regression/fit.js';
 import { ACCENT, OTHER } from './chart.js';
-import { tickLabel, toDate } from './ticks.js';
+import { place, scaleOf, tickLabel } from './ticks.js';
 
 /** More dots than this only slow the page down. */
 const MOST_DOTS = 1500;
@@ -17,7 +17,6 @@ export function seriesPlot(
   const [axis] = dataset.inputs;
   const { mean, deviation, samples } = fit;
   const [grid, observed] = [fit.grid.x.data, dataset.x.data];
-  const place = (value: number): number | Date => (axis.isDate ? toDate(value) : value);
   const inView = (value: number): boolean => value >= from && value <= to;
   const indices = (length: number, stride = 1): number[] =>
     Array.from({ length: Math.ceil(length / stride) }, (_, k) => k * stride);
@@ -26,7 +25,7 @@ export function seriesPlot(
   const dots = indices(observed.length, Math.ceil(observed.length / MOST_DOTS)).filter((i) =>
     inView(observed[i]),
   );
-  const x = (i: number): number | Date => place(grid[i]);
+  const x = (i: number): number | Date => place(grid[i], axis);
   const lower = (i: number): number => mean[i] - Z_95 * deviation[i];
   const upper = (i: number): number => mean[i] + Z_95 * deviation[i];
   const [low, high] = extent([...steps.map(lower), ...steps.map(upper), ...dots.map((i) => dataset.y[i])]);
@@ -35,18 +34,13 @@ export function seriesPlot(
     height,
     marginLeft: 48,
     ariaLabel: `${dataset.target.name} against ${axis.name}`,
-    x: {
-      domain: [place(from), place(to)],
-      label: axis.name,
-      labelAnchor: 'center',
-      labelArrow: 'none',
-      tickFormat: axis.isDate ? undefined : (value: number) => tickLabel(value),
-    },
+    x: { ...scaleOf(axis, [from, to]), tickSpacing: 110 },
     y: {
       domain: [floor, high],
       label: labelOf(dataset.target),
       labelArrow: 'none',
       grid: true,
+      insetBottom: 6,
       tickFormat: (value: number) => tickLabel(value),
     },
     marks: [
@@ -63,13 +57,13 @@ export function seriesPlot(
       ),
       Plot.line(steps, { x, y: (i) => mean[i], stroke: ACCENT, strokeWidth: 1.5 }),
       Plot.dot(dots, {
-        x: (i) => place(observed[i]),
+        x: (i) => place(observed[i], axis),
         y: (i) => dataset.y[i],
         r: dots.length > 300 ? 1 : 2,
         fill: 'currentColor',
       }),
       Plot.ruleX(Array.from(fit.gp.inducingPoints.data).filter(inView), {
-        x: place,
+        x: (value) => place(value, axis),
         y1: floor,
         y2: low - 0.05 * (high - low),
         stroke: 'var(--ink)',

@@ -1,7 +1,8 @@
 /** The 3-D figure: it draws when something has changed, and gets a new device when one is lost. */
-import { vec3 } from 'wgpu-matrix';
 import { byId, create, onResize } from '../page/dom.js';
 import { requestAdapter } from '../page/hardware.js';
+import { clamp } from './field.js';
+import { placeLabels } from './labels.js';
 import { Orbit } from './orbit.js';
 import type { Relief } from './relief.js';
 import { Renderer } from './renderer.js';
@@ -52,6 +53,7 @@ export class Surface {
 
   private async recover(): Promise<void> {
     this.renderer = undefined;
+    delete this.canvas.dataset.drawn;
     if (++this.losses > MOST_LOSSES) throw new Error('the GPU device was lost several times');
     await this.connect();
     this.notify('The GPU device was lost. The 3-D surface has been restored on a new one.');
@@ -60,7 +62,7 @@ export class Surface {
   private giveUp(error: unknown): void {
     this.renderer = undefined;
     this.figure.hidden = true;
-    const reason = error instanceof Error ? error.message : 'the GPU reported an error';
+    const reason = error instanceof Error || error instanceof GPUError ? error.message : String(error);
     this.notify(`The 3-D surface is off: ${reason}. The maps still work. Reload the page to try again.`);
   }
 
@@ -71,8 +73,7 @@ export class Surface {
     this.drawing = true;
     requestAnimationFrame(async () => {
       this.outdated = false;
-      // A frame fails only with its device, and `recover` deals with that.
-      await this.draw().catch(() => {});
+      await this.draw().catch((error: unknown) => this.giveUp(error));
       this.drawing = false;
       if (this.outdated) this.requestDraw();
     });
@@ -86,19 +87,8 @@ export class Surface {
     const size = { width: Math.round(width * scale), height: Math.round(height * scale) };
     if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
     const toClip = this.orbit.matrix(width / height);
-    this.labels.replaceChildren(
-      ...relief.labels(this.orbit.azimuth).map(({ text, at, isName }) => {
-        const [x, y] = vec3.transformMat4(at, toClip);
-        const label = create('span', { className: isName ? 'name' : '' }, text);
-        // The names of the axes are kept whole, where a tick may leave the frame.
-        const left = isName
-          ? `clamp(${text.length / 2}ch, ${50 + 50 * x}%, 100% - ${text.length / 2}ch)`
-          : `${50 + 50 * x}%`;
-        label.style.cssText = `left: ${left}; top: ${50 - 50 * y}%`;
-        return label;
-      }),
-    );
-    await renderer.draw(toClip, scale);
-    canvas.dataset.drawn = 'true';
+    this.labels.replaceChildren(...placeLabels(relief.labels(this.orbit.azimuth), toClip, width, height));
+    await renderer.draw(toClip, scale * clamp(width / 340, 1.5, 2.8));
+    if (renderer === this.renderer) canvas.dataset.drawn = 'true';
   }
 }

@@ -1,10 +1,33 @@
-import type { Axis, Interval } from '../data/dataset.js';
+import type * as Plot from '@observablehq/plot';
+import { labelOf, type Axis, type Interval } from '../data/dataset.js';
 
 /** Days from 1899-12-30, where the table reader's dates start, to 1970-01-01. */
 const UNIX_EPOCH = 25_569;
 
-export function toDate(days: number): Date {
+function toDate(days: number): Date {
   return new Date((days - UNIX_EPOCH) * 86_400_000);
+}
+
+/** A value as Plot's scale for that axis takes it. */
+export function place(value: number, axis: Axis): number | Date {
+  return axis.isDate ? toDate(value) : value;
+}
+
+export function scaleOf(axis: Axis, range = axis.range): Plot.ScaleOptions {
+  return {
+    domain: range.map((value) => place(value, axis)),
+    label: labelOf(axis),
+    labelAnchor: 'center',
+    labelArrow: 'none',
+    tickFormat: axis.isDate ? undefined : (value: number) => tickLabel(value),
+  };
+}
+
+/** A few ticks for a logarithmic axis: powers of ten, unless the interval holds too few of them. */
+export function logTicks([low, high]: Interval): number[] {
+  if (high < 20 * low) return roundValues([low, high], 5);
+  const powers = roundValues([Math.log10(low), Math.log10(high)], 5).filter(Number.isInteger);
+  return powers.map((power) => 10 ** power);
 }
 
 export function tickLabel(value: number, axis?: Axis): string {

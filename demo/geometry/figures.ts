@@ -1,10 +1,11 @@
 /** Draws two samplings at one rank. */
 import * as Plot from '@observablehq/plot';
-import { extent } from '../data/dataset.js';
+import { extent, type Interval } from '../data/dataset.js';
 import { ACCENT, Chart, OTHER } from '../draw/chart.js';
 import type { ColourScale } from '../draw/field.js';
 import { HeatMap } from '../draw/map.js';
-import { setText } from '../page/dom.js';
+import { logTicks, tickLabel } from '../draw/ticks.js';
+import { setText, setVisible } from '../page/dom.js';
 import { short } from '../page/format.js';
 import { LAST_STEP } from '../page/settings.js';
 import { SIDE, type Cloud } from './cloud.js';
@@ -21,7 +22,7 @@ export interface Comparison {
 const LEAST_ERROR = 1e-16;
 
 export class Figures {
-  private readonly maps = [new HeatMap('greedy-map'), new HeatMap('rival-map')];
+  private readonly maps = [new HeatMap('greedy-map', 330), new HeatMap('rival-map', 330)];
   private readonly chart = new Chart('error-plot');
 
   show({ cloud, samplings, rivalName }: Comparison, rank: number): void {
@@ -55,6 +56,13 @@ export class Figures {
       Array.from(traceError.subarray(0, LAST_STEP), (error, k) => [k + 1, Math.max(error, LEAST_ERROR)]),
     );
     const reached = errors.map((curve) => curve[Math.min(rank, curve.length) - 1]);
+    const range: Interval = [extent(errors.flat().map(([, error]) => error))[0], 1];
+    const ended = pivots[0].length < rank;
+    setText(
+      'exhausted',
+      ended ? `Greedy stops at rank ${pivots[0].length}: what is left is rounding noise.` : '',
+    );
+    setVisible('exhausted', ended);
     setText('rival-name', rivalName);
     setText('common', `${common} of ${pivots[0].length}`);
     setText('gap', gap.toFixed(3));
@@ -70,8 +78,9 @@ export class Figures {
         label: 'trace(K − LLᵀ) / trace(K)',
         labelArrow: 'none',
         grid: true,
-        ticks: 4,
-        tickFormat: '~g',
+        domain: range,
+        ticks: logTicks(range),
+        tickFormat: (value: number) => tickLabel(value),
       },
       marks: [
         Plot.ruleX([rank], { strokeOpacity: 0.4 }),

@@ -1,7 +1,7 @@
 /** The geometry view. Both factors are computed once, so stepping and playing only redraw. */
 import { clamp } from '../draw/field.js';
 import { bindSelect, onSlide, rounded, showSlider } from '../page/controls.js';
-import { byId, onClick, setText } from '../page/dom.js';
+import { byId, markStale, onClick, setText } from '../page/dom.js';
 import { short } from '../page/format.js';
 import { describeRun } from '../page/hardware.js';
 import type { Job } from '../page/runner.js';
@@ -39,6 +39,7 @@ export class GeometryView implements View {
     const key = keyOf(settings);
     showSlider('width', Math.log10(settings.width), short(settings.width));
     showSlider('step', settings.step, String(settings.step));
+    markStale('comparison', this.result?.key !== key);
     if (this.result?.key === key) runner.show('done', this.draw(this.result));
     else if (entered || key !== this.wanted)
       runner.run('Choosing pivots', (job) => this.compute(settings, job));
@@ -70,6 +71,7 @@ export class GeometryView implements View {
     const { store, hardware } = this.context;
     const { cloud, samplings, seconds } = result;
     const { step } = store.values;
+    markStale('comparison', false);
     this.figures.show(result, step);
     const [{ pivots, backend }] = samplings;
     return describeRun(

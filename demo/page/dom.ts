@@ -24,6 +24,11 @@ export function setVisible(id: string, visible: boolean): void {
   byId(id, HTMLElement).hidden = !visible;
 }
 
+/** Dims results that no longer match the settings. */
+export function markStale(id: string, stale: boolean): void {
+  byId(id, HTMLElement).classList.toggle('stale', stale);
+}
+
 export function onClick(id: string, action: () => void): void {
   byId(id, HTMLButtonElement).addEventListener('click', action);
 }

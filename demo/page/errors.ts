@@ -20,6 +20,7 @@ export function forThePage(message: string): string {
     renamed
       .replace(/\b([Gg])ive (?=“)/g, (_, g) => (g === 'G' ? 'Set ' : 'set '))
       .replace(", or use method: 'exact'", '')
+      .replace(/,? or (use )?precision: 'f64'/, '')
       .replace("; use backend: 'wasm' or 'auto'", '. Set “Backend” to WebAssembly'),
   );
 }

@@ -9,8 +9,11 @@ export function short(value: number): string {
   return value.toLocaleString('en', { maximumSignificantDigits: 3 });
 }
 
+/** Near 100% it gives more digits, so that a good fit does not read as a perfect one. */
 export function percent(share: number): string {
-  return Number.isFinite(share) ? `${(100 * share).toFixed(1)}%` : '–';
+  if (!Number.isFinite(share)) return '–';
+  const digits = share > 0.999 && share < 1 ? 3 : 1;
+  return `${(100 * share).toFixed(digits).replace(/^-(?=0\.0$)/, '')}%`;
 }
 
 export function withUnit(text: string, unit = ''): string {

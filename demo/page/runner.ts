@@ -1,6 +1,6 @@
 /** Runs one job at a time, and owns the status line, the progress bar, the Cancel button and the error line. */
 import type { Progress } from 'pivchol';
-import { byId, setText, setVisible } from './dom.js';
+import { byId, create, setText, setVisible } from './dom.js';
 import { explain, isDeviceLoss } from './errors.js';
 
 /** Spreads into the options of any library call. */
@@ -43,6 +43,7 @@ export class Runner {
   private readonly status = byId('status', HTMLElement);
   private readonly bar = byId('progress', HTMLProgressElement);
   private readonly button = byId('cancel', HTMLButtonElement);
+  private readonly notices = new Set<string>();
   private running?: AbortController;
   private again?: () => void;
 
@@ -53,8 +54,8 @@ export class Runner {
 
   /** Starts `work` in place of whatever is running. */
   run(label: string, work: Work): void {
-    this.show('busy', `${label}…`);
     this.again = () => this.run(label, work);
+    this.show('busy', `${label}…`);
     const { signal } = (this.running = new AbortController());
     const onProgress = ({ phase, done, total }: Progress): void => {
       if (signal.aborted) return;
@@ -77,7 +78,7 @@ export class Runner {
     this.status.textContent = text;
     this.bar.value = 0;
     this.bar.ariaHidden = String(state !== 'busy');
-    this.button.hidden = state !== 'busy' && state !== 'cancelled';
+    this.button.hidden = !this.again || state === 'idle' || state === 'done';
     this.button.textContent = state === 'busy' ? 'Cancel' : 'Run again';
     setText('phase', '');
     setVisible('error', false);
@@ -91,8 +92,10 @@ export class Runner {
 
   /** Says something that outlasts a run. */
   notify(text: string): void {
-    setVisible('notice', true);
-    setText('notice', text);
+    this.notices.add(text);
+    const list = byId('notice', HTMLElement);
+    list.replaceChildren(...[...this.notices].map((notice) => create('li', {}, notice)));
+    list.hidden = false;
   }
 
   private cancel(): void {

@@ -20,7 +20,7 @@ export const RIVALS = {
 };
 export const PIVOT_RULES = { target: 'Target: best fit to y', greedy: 'Greedy: largest residual', ...RIVALS };
 
-/** Gives undefined for text that is not a valid value, so a damaged link falls back to the default. */
+/** Gives undefined for text that is not a valid value, so a damaged link still opens. */
 type Parser<T> = (text: string) => T | undefined;
 
 function oneOf<const T extends string | number | boolean>(values: readonly T[]): Parser<T> {
@@ -92,6 +92,13 @@ const DEFAULTS: Omit<Settings, keyof Workload> = {
 export function parse(entries: Iterable<[string, string]>): Partial<Settings> {
   const known = [...entries].filter(([key]) => Object.hasOwn(PARSERS, key));
   return defined(Object.fromEntries(known.map(([key, text]) => [key, PARSERS[key as keyof Parsed](text)])));
+}
+
+/** The settings to which a query gives a value that they cannot take. */
+export function invalidIn(query: string): string[] {
+  const entries = new URLSearchParams(query);
+  const valid = parse(entries);
+  return Object.keys(PARSERS).filter((key) => entries.has(key) && !(key in valid));
 }
 
 function defined(settings: Partial<Settings>): Partial<Settings> {

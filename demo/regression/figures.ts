@@ -12,10 +12,11 @@ import { percent, short, withUnit } from '../page/format.js';
 import type { Settings } from '../page/settings.js';
 import type { Context } from '../page/view.js';
 import type { Fit } from './fit.js';
+import { unsuited } from './kernels.js';
 
 export class Figures {
-  private readonly meanMap = new HeatMap('mean-map');
-  private readonly uncertaintyMap = new HeatMap('uncertainty-map');
+  private readonly meanMap = new HeatMap('mean-map', 400);
+  private readonly uncertaintyMap = new HeatMap('uncertainty-map', 400);
   private readonly series = new Chart('series');
   private readonly detail = new Chart('detail');
   private readonly surface?: Surface;
@@ -24,23 +25,27 @@ export class Figures {
     if (hardware.adapter) this.surface = new Surface((text) => runner.notify(text));
   }
 
-  show(dataset: Dataset, fit: Fit, settings: Settings): void {
-    const { score, gp } = fit;
+  /** The heading, which can be shown before there is a fit. */
+  introduce(dataset: Dataset): void {
     setText('title', dataset.title);
     setText('description', dataset.description);
     setText('credit', dataset.credit);
+    setVisible('curves', dataset.inputs.length === 1);
+    setVisible('fields', dataset.inputs.length > 1);
+  }
+
+  show(dataset: Dataset, fit: Fit, settings: Settings): void {
+    const { score, gp } = fit;
+    this.introduce(dataset);
     setText('rmse', withUnit(short(score.rmse), dataset.target.unit));
     setText('explained', percent(score.explained));
     setText('coverage', percent(score.coverage));
 
-    const notes = [...(dataset.notes ?? []), ...gp.warnings];
+    const notes = [...(dataset.notes ?? []), ...unsuited(settings, dataset), ...gp.warnings];
     byId('notes', HTMLElement).replaceChildren(...notes.map((note) => create('li', {}, forThePage(note))));
     setVisible('notes', notes.length > 0);
 
-    const isSeries = dataset.inputs.length === 1;
-    setVisible('curves', isSeries);
-    setVisible('fields', !isSeries);
-    if (isSeries) this.showSeries(dataset, fit);
+    if (dataset.inputs.length === 1) this.showSeries(dataset, fit);
     else this.showFields(dataset, fit, settings);
   }
 
@@ -67,7 +72,7 @@ export class Figures {
     const mean = field(fit.mean, {
       scheme: 'viridis',
       type: dataset.skewed ? 'sqrt' : 'linear',
-      domain: target.range,
+      domain: dataset.colourRange ?? extent(fit.mean),
       label: labelOf(target),
     });
     const uncertainty = field(fit.deviation, {

@@ -27,6 +27,17 @@ export function hyperparametersOf(settings: Settings, { defaults }: Dataset): Hy
   };
 }
 
+/** A note for each list in the settings that `hyperparametersOf` passes over. */
+export function unsuited({ lengthscale, season }: Settings, { defaults }: Dataset): string[] {
+  const names = [
+    ...(lengthscale && ![1, defaults.lengthscale.length].includes(lengthscale.length) ? ['lengthscale'] : []),
+    ...(season && season.length !== defaults.season?.length ? ['season'] : []),
+  ];
+  return names.map(
+    (name) => `The link's ${name} has the wrong number of values for this data, so it is not used.`,
+  );
+}
+
 export function kernelOf(
   name: Settings['kernel'],
   { lengthscale, amplitude, season }: Hyperparameters,

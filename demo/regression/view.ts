@@ -4,7 +4,7 @@ import { co2, precipitation } from '../data/measured.js';
 import { split, type Split } from '../data/split.js';
 import { terrain } from '../data/terrain.js';
 import { bindCheckbox, bindSelect, onSlide, rounded, showSlider } from '../page/controls.js';
-import { byId, download, onClick, setVisible } from '../page/dom.js';
+import { byId, download, markStale, onClick, setVisible } from '../page/dom.js';
 import { count, short, withUnit } from '../page/format.js';
 import { describeRun } from '../page/hardware.js';
 import type { Job } from '../page/runner.js';
@@ -123,6 +123,7 @@ export class RegressionView implements View {
     }[settings.data]();
     job.signal.throwIfAborted();
     this.loaded = { key, dataset, split: split(dataset) };
+    if (!this.result) this.figures.introduce(dataset);
     this.showControls();
     return this.loaded;
   }
@@ -171,7 +172,7 @@ export class RegressionView implements View {
   }
 
   private markStale(stale: boolean): void {
-    byId('results', HTMLElement).classList.toggle('stale', stale);
+    markStale('results', stale);
     byId('downloads', HTMLFieldSetElement).disabled = stale;
   }
 
