@@ -2,7 +2,7 @@
 import { createBackend, customKernel, fitGP, matern, pivotedCholesky, rbf } from 'pivchol';
 import { randomPoints } from '../../src/check/index.ts';
 import { near, ok, rejects, same } from '../support/assert.js';
-import { watch } from '../support/targets.js';
+import { watch } from '../support/watch.js';
 
 const x = randomPoints('normal', 3000, 4);
 

@@ -10,7 +10,8 @@ import type { Backend, BackendInfo, Outlook, Rows, Space, Workspace } from '../b
 import type { Budget } from '../budget.js';
 import { requestAdapter } from './adapter.js';
 import { Connection } from './connection.js';
-import { FACTOR_SHADERS, GpuWorkspace, type Binding } from './workspace.js';
+import { FACTOR_SHADERS, type Binding } from './dispatcher.js';
+import { GpuWorkspace } from './workspace.js';
 
 /** The default limit on a binding. More would not be faster, and would make single dispatches long. */
 const MAX_BYTES = 2 ** 27;

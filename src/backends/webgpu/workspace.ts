@@ -1,6 +1,5 @@
 /** The Workspace operations as sequences of dispatches. Only `report` and the operations that return data wait. */
 import { asColumn, roundUp, rowRange, zeros, type Floats, type Matrix } from '../../core/matrix.js';
-import type { Expression } from '../../kernels/program.js';
 import { BLOCK } from '../backend.js';
 import type {
   BackendInfo,
@@ -15,60 +14,23 @@ import type {
   Workspace,
 } from '../backend.js';
 import type { Account } from '../budget.js';
-import type { Connection } from './connection.js';
-import {
-  BINS,
-  COLUMN_BYTES,
-  encodeTerms,
-  FEATURES,
-  NONE,
-  PANEL,
-  RESIDUAL,
-  SPAN,
-  STATE,
-  TILE,
-  toColumns,
-  USAGE,
-  type Params,
-} from './layout.js';
-import type { Pipeline, ShaderName } from './pipelines.js';
+import { Dispatcher, MAX_GATHER, type Binding } from './dispatcher.js';
+import { COLUMN_BYTES, FEATURES, NONE, PANEL, RESIDUAL, SPAN, STATE, TILE, toColumns } from './layout.js';
+import type { ShaderName } from './pipelines.js';
 import { gram, kernelProduct, type ProductContext } from './products.js';
 import { columnsOf, Shards, type Shard } from './shards.js';
-import { Stream, type Buffers } from './stream.js';
-
-/** Compiled together when a kernel is bound, so that no later choice of size or schedule compiles anything. */
-export const FACTOR_SHADERS = [
-  'step',
-  'pivot',
-  'histogram',
-  'cut',
-  'compact',
-  'gather',
-  'kernelColumns',
-  'panel',
-  'substitute',
-  'survey',
-] as const satisfies ShaderName[];
-
-export interface Binding {
-  connection: Connection;
-  expression: Expression;
-  pipelines: Record<(typeof FACTOR_SHADERS)[number], Pipeline>;
-  distances: boolean;
-  /** The largest buffer to make. */
-  maxBytes: number;
-}
+import { Stream } from './stream.js';
+import { summarize } from './summary.js';
 
 /** A GEMV is bound by memory, so its multiply-adds take longer than the panel's. */
 const GEMV_COST = 8;
-const MAX_GATHER = 4096;
 
 export class GpuWorkspace implements Workspace {
   readonly info: BackendInfo;
   readonly counts: Workspace['counts'];
   private readonly stream: Stream;
   private readonly shards: Shards;
-  private readonly buffers: Buffers;
+  private readonly gpu: Dispatcher;
   /** Where the latest block starts. */
   private rank = 0;
 
@@ -83,14 +45,7 @@ export class GpuWorkspace implements Workspace {
     this.info = binding.connection.info;
     this.counts = stream.counts;
     this.shards = new Shards(stream, account, binding.maxBytes, rows, outlook.rank);
-    this.buffers = {
-      terms: stream.upload('terms', encodeTerms(binding.expression), USAGE.uniform | USAGE.copyTarget),
-      state: stream.allocate('state', 4 * STATE.words),
-      bins: stream.allocate('bins', 4 * BINS),
-      size: stream.allocate('size', 4),
-      members: stream.allocate('members', 4 * MAX_GATHER),
-      bests: stream.allocate('bests', 16 * Math.max(this.shards.tiles, MAX_GATHER / TILE)),
-    };
+    this.gpu = new Dispatcher(binding, stream, this.shards);
   }
 
   upload(rows: Rows): Promise<void> {
@@ -105,11 +60,11 @@ export class GpuWorkspace implements Workspace {
   private async steps(shards: Shard[], plan: StepPlan, pooled: number): Promise<void> {
     const tiles = shards.reduce((sum, shard) => sum + shard.tiles, 0);
     const cost = GEMV_COST * TILE * this.columnsAt(plan.rank);
-    for (const shard of shards) this.run('step', shard, { ...plan, pooled, slot: NONE }, [shard.tiles]);
+    for (const shard of shards) this.gpu.run('step', shard, { ...plan, pooled, slot: NONE }, [shard.tiles]);
     for (let slot = 0; slot < plan.count; slot++) {
-      for (const shard of shards) this.run('pivot', shard, { ...plan, pooled, slot, count: tiles }, [1]);
+      for (const shard of shards) this.gpu.run('pivot', shard, { ...plan, pooled, slot, count: tiles }, [1]);
       for (const shard of shards) {
-        this.run('step', shard, { ...plan, pooled, slot }, [shard.tiles], shard.tiles * cost);
+        this.gpu.run('step', shard, { ...plan, pooled, slot }, [shard.tiles], shard.tiles * cost);
         await this.stream.pace();
       }
     }
@@ -121,12 +76,13 @@ export class GpuWorkspace implements Workspace {
     const pool = this.temporaryShard(size, this.columnsAt(plan.rank + plan.count));
     for (let digit = 0; digit < 6; digit++) {
       const params = { floor: plan.floor, slot: digit, count: pool.tiles * TILE };
-      stream.clear(this.buffer('bins'));
-      for (const shard of shards.list) this.run('histogram', shard, params, [Math.ceil(shard.tiles / SPAN)]);
-      this.run('cut', pool, params, [1]);
+      stream.clear(this.gpu.buffer('bins'));
+      for (const shard of shards.list)
+        this.gpu.run('histogram', shard, params, [Math.ceil(shard.tiles / SPAN)]);
+      this.gpu.run('cut', pool, params, [1]);
     }
-    stream.clear(this.buffer('size'));
-    for (const shard of shards.list) this.run('compact', shard, { floor: plan.floor }, [shard.tiles]);
+    stream.clear(this.gpu.buffer('size'));
+    for (const shard of shards.list) this.gpu.run('compact', shard, { floor: plan.floor }, [shard.tiles]);
     this.gatherInto(pool, this.columnsAt(plan.rank));
     return {
       step: (steps) => this.steps([pool], steps, 1),
@@ -143,14 +99,14 @@ export class GpuWorkspace implements Workspace {
       state[STATE.pivots + c] = block.indices?.[c] ?? NONE;
       diagonal[c] = block.factor.data[c * (block.rank + count) + block.rank + c];
     }
-    this.stream.write(this.buffer('state'), state);
+    this.stream.write(this.gpu.buffer('state'), state);
     await this.pass(block.rank, (shard) => this.substitute(shard));
   }
 
   async stage({ rank, features, factor }: Block, at: number): Promise<void> {
     const count = features.shape[0];
     await this.begin(at, count);
-    this.stream.write(this.buffer('state'), this.writeBlock(features, factor));
+    this.stream.write(this.gpu.buffer('state'), this.writeBlock(features, factor));
     await this.pass(rank, (shard) => {
       const staged = columnsOf(this.scratch(shard), 0, count);
       this.stream.copy(staged, shard.rows, this.columnsAt(at) * COLUMN_BYTES, shard.pitch * COLUMN_BYTES);
@@ -161,7 +117,7 @@ export class GpuWorkspace implements Workspace {
     await this.begin(rank, 0);
     const negated = zeros(count, rank);
     toColumns({ data: data.map((value) => -value), shape: [rank, count] }, negated.data, rank, 0);
-    this.stream.write(this.buffer('state'), this.writeBlock(zeros(count, 0), negated));
+    this.stream.write(this.gpu.buffer('state'), this.writeBlock(zeros(count, 0), negated));
     const product = zeros(this.shards.rowCount, count, 'f32');
     for (const shard of this.shards.list) {
       this.stream.clear(this.scratch(shard).rows);
@@ -175,11 +131,8 @@ export class GpuWorkspace implements Workspace {
   private async begin(rank: number, count: number): Promise<void> {
     this.rank = rank;
     if (!this.binding.distances) await this.shards.reserve(rank + count);
-    this.buffers.blockEntries = this.sized(
-      'block',
-      4 * BLOCK * roundUp(this.columnsAt(rank + count) + 4, 256),
-    );
-    this.stream.clear(this.buffer('state'));
+    this.gpu.sized('block', 4 * BLOCK * roundUp(this.columnsAt(rank + count) + 4, 256));
+    this.stream.clear(this.gpu.buffer('state'));
   }
 
   /** Uploads points and their rows of L, and returns a State that counts them. */
@@ -187,7 +140,7 @@ export class GpuWorkspace implements Workspace {
     const data = new Float32Array(BLOCK * (this.shards.factor + factor.shape[1]));
     toColumns(features, data, BLOCK, FEATURES);
     toColumns(factor, data, BLOCK, this.shards.factor);
-    this.stream.write(this.buffer('block'), data);
+    this.stream.write(this.gpu.buffer('block'), data);
     const state = new Uint32Array(STATE.words);
     state[STATE.count] = features.shape[0];
     return state;
@@ -197,7 +150,7 @@ export class GpuWorkspace implements Workspace {
   private async pass(rank: number, finish: (shard: Shard) => void): Promise<void> {
     for (const shard of this.shards.list) {
       this.scratch(shard);
-      this.run(
+      this.gpu.run(
         'kernelColumns',
         shard,
         {},
@@ -211,55 +164,23 @@ export class GpuWorkspace implements Workspace {
   }
 
   private panel(shard: Shard, rank: number): void {
-    this.run('panel', shard, { rank }, [BLOCK / PANEL, shard.tiles], shard.tiles * TILE * BLOCK * rank);
+    this.gpu.run('panel', shard, { rank }, [BLOCK / PANEL, shard.tiles], shard.tiles * TILE * BLOCK * rank);
   }
 
   private substitute(shard: Shard): void {
-    this.run('substitute', shard, { rank: this.rank }, [shard.tiles]);
+    this.gpu.run('substitute', shard, { rank: this.rank }, [shard.tiles]);
   }
 
   async report(): Promise<Report> {
-    return this.summarize({ rank: this.rank }, this.binding.distances ? 0 : BLOCK);
+    return summarize(this.gpu, { rank: this.rank }, this.binding.distances ? 0 : BLOCK);
   }
 
   survey([start, end]: Columns): Promise<Survey> {
-    return this.summarize({ rank: start, count: end - start }, 0);
+    return summarize(this.gpu, { rank: start, count: end - start }, 0);
   }
 
   async truncate([start, end]: Columns): Promise<void> {
-    await this.summarize({ rank: start, count: end - start, slot: 1 }, 0);
-  }
-
-  private async summarize(params: Params, columns: number): Promise<Report> {
-    const spansOf = (shard: Shard): number => Math.ceil(shard.tiles / SPAN);
-    const bytes = 16 * (BLOCK + 1) * this.shards.list.reduce((sum, shard) => sum + spansOf(shard), 0);
-    const buffer = this.sized('sums', bytes);
-    let offset = 0;
-    for (const shard of this.shards.list) {
-      this.run('survey', shard, { ...params, offset }, [spansOf(shard), 1 + columns]);
-      offset += spansOf(shard);
-    }
-    const read = await this.stream.read(
-      { buffer, bytes },
-      { buffer: this.buffer('state'), bytes: 4 * STATE.words },
-    );
-    const [sums, state] = [new Float32Array(read, 0, bytes / 4), new Uint32Array(read, bytes)];
-    const count = state[STATE.count];
-    const report = {
-      trace: 0,
-      largest: 0,
-      smallest: 0,
-      pivots: state.subarray(STATE.pivots, STATE.pivots + count),
-      diagonal: new Float32Array(read, bytes + 4 * STATE.diagonal, count),
-      squares: new Float64Array(Math.min(count, columns)),
-    };
-    for (let at = 0; at < sums.length; at += 4 * (BLOCK + 1)) {
-      report.trace += sums[at];
-      report.largest = Math.max(report.largest, sums[at + 1]);
-      report.smallest = Math.min(report.smallest, sums[at + 2]);
-      report.squares.forEach((_, c) => (report.squares[c] += sums[at + 4 * (c + 1)]));
-    }
-    return report;
+    await summarize(this.gpu, { rank: start, count: end - start, slot: 1 }, 0);
   }
 
   async residuals(): Promise<Floats> {
@@ -281,8 +202,8 @@ export class GpuWorkspace implements Workspace {
       const gathered = this.temporaryShard(indices.length - start, this.columnsAt(rank));
       const end = start + gathered.tiles * TILE;
       const members = Uint32Array.from(rowRange(ids, start, end).data);
-      this.stream.write(this.buffer('members'), members);
-      this.stream.write(this.buffer('size'), Uint32Array.of(members.length));
+      this.stream.write(this.gpu.buffer('members'), members);
+      this.stream.write(this.gpu.buffer('size'), Uint32Array.of(members.length));
       this.gatherInto(gathered, gathered.pitch);
       await this.shards.read(gathered, this.shards.factor, rowRange(matrix, start, end));
       start = end;
@@ -294,12 +215,12 @@ export class GpuWorkspace implements Workspace {
   private temporaryShard(rows: number, pitch: number): Shard {
     const fitting = Math.floor(this.binding.maxBytes / (pitch * COLUMN_BYTES));
     const tiles = Math.min(Math.ceil(Math.min(rows, MAX_GATHER) / TILE), fitting);
-    return { rows: this.sized('gathered', tiles * pitch * COLUMN_BYTES), tiles, pitch, firstTile: 0 };
+    return { rows: this.gpu.sized('gathered', tiles * pitch * COLUMN_BYTES), tiles, pitch, firstTile: 0 };
   }
 
   private gatherInto({ tiles, pitch }: Shard, count: number): void {
     for (const shard of this.shards.list)
-      this.run('gather', shard, { count, stride: pitch }, [4 * tiles, Math.ceil(count / BLOCK)]);
+      this.gpu.run('gather', shard, { count, stride: pitch }, [4 * tiles, Math.ceil(count / BLOCK)]);
   }
 
   async project(columns: Columns, v: Matrix): Promise<Matrix> {
@@ -317,28 +238,7 @@ export class GpuWorkspace implements Workspace {
   private async context(name: ShaderName): Promise<ProductContext> {
     const { connection, expression } = this.binding;
     const pipeline = await connection.wait(connection.pipelines.get(name, expression));
-    return { pipeline, stream: this.stream, shards: this.shards, terms: this.buffer('terms') };
-  }
-
-  private run(
-    name: keyof Binding['pipelines'],
-    shard: Shard,
-    params: Params,
-    groups: number[],
-    work?: number,
-  ): void {
-    const shared = {
-      factor: this.shards.factor,
-      distances: Number(this.binding.distances),
-      stride: BLOCK / 4,
-    };
-    this.stream.dispatch(
-      this.binding.pipelines[name],
-      { ...this.buffers, rows: shard.rows },
-      { ...shared, ...shard, ...params },
-      groups,
-      work,
-    );
+    return { pipeline, stream: this.stream, shards: this.shards, terms: this.gpu.buffer('terms') };
   }
 
   /** The columns of a shard that are in use at this rank. */
@@ -347,20 +247,7 @@ export class GpuWorkspace implements Workspace {
   }
 
   private scratch(shard: Shard): Shard {
-    return { ...shard, rows: this.sized('scratch', shard.tiles * BLOCK * COLUMN_BYTES), pitch: BLOCK };
-  }
-
-  /** A work buffer of at least this size. Its contents do not survive growth. */
-  private sized(name: string, bytes: number): GPUBuffer {
-    if ((this.buffers[name]?.size ?? 0) < bytes) {
-      this.stream.free(this.buffers[name]);
-      this.buffers[name] = this.stream.allocate(name, bytes);
-    }
-    return this.buffer(name);
-  }
-
-  private buffer(name: string): GPUBuffer {
-    return this.buffers[name] as GPUBuffer;
+    return { ...shard, rows: this.gpu.sized('scratch', shard.tiles * BLOCK * COLUMN_BYTES), pitch: BLOCK };
   }
 
   dispose(): void {

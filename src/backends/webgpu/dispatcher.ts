@@ -1,0 +1,74 @@
+/** One workspace's work buffers, by the names that the shaders give them, and the dispatches that bind them. */
+import type { Expression } from '../../kernels/program.js';
+import { BLOCK } from '../backend.js';
+import type { Connection } from './connection.js';
+import { BINS, encodeTerms, STATE, TILE, USAGE, type Params } from './layout.js';
+import type { Pipeline, ShaderName } from './pipelines.js';
+import type { Shard, Shards } from './shards.js';
+import type { Buffers, Stream } from './stream.js';
+
+/** Compiled together when a kernel is bound, so that no later choice of size or schedule compiles anything. */
+export const FACTOR_SHADERS = [
+  'step',
+  'pivot',
+  'histogram',
+  'cut',
+  'compact',
+  'gather',
+  'kernelColumns',
+  'panel',
+  'substitute',
+  'survey',
+] as const satisfies ShaderName[];
+
+export interface Binding {
+  connection: Connection;
+  expression: Expression;
+  pipelines: Record<(typeof FACTOR_SHADERS)[number], Pipeline>;
+  distances: boolean;
+  /** The largest buffer to make. */
+  maxBytes: number;
+}
+
+/** The most rows in a pool, or in one gather. */
+export const MAX_GATHER = 4096;
+
+export class Dispatcher {
+  private readonly buffers: Buffers;
+
+  constructor(
+    private readonly binding: Binding,
+    readonly stream: Stream,
+    readonly shards: Shards,
+  ) {
+    this.buffers = {
+      terms: stream.upload('terms', encodeTerms(binding.expression), USAGE.uniform | USAGE.copyTarget),
+      state: stream.allocate('state', 4 * STATE.words),
+      bins: stream.allocate('bins', 4 * BINS),
+      size: stream.allocate('size', 4),
+      members: stream.allocate('members', 4 * MAX_GATHER),
+      bests: stream.allocate('bests', 16 * Math.max(shards.tiles, MAX_GATHER / TILE)),
+    };
+  }
+
+  run(name: keyof Binding['pipelines'], shard: Shard, params: Params, groups: number[], work?: number): void {
+    const { pipelines, distances } = this.binding;
+    const shared = { factor: this.shards.factor, distances: Number(distances), stride: BLOCK / 4 };
+    // Shaders that write the block entry by entry bind it under a second name.
+    const buffers = { ...this.buffers, blockEntries: this.buffers.block, rows: shard.rows };
+    this.stream.dispatch(pipelines[name], buffers, { ...shared, ...shard, ...params }, groups, work);
+  }
+
+  /** A work buffer of at least this size. Its contents do not survive growth. */
+  sized(name: string, bytes: number): GPUBuffer {
+    if ((this.buffers[name]?.size ?? 0) < bytes) {
+      this.stream.free(this.buffers[name]);
+      this.buffers[name] = this.stream.allocate(name, bytes);
+    }
+    return this.buffer(name);
+  }
+
+  buffer(name: string): GPUBuffer {
+    return this.buffers[name] as GPUBuffer;
+  }
+}

@@ -1,0 +1,15 @@
+/** Watches a real device: its live buffers, its compilations and any error that escapes. */
+export function watch(device) {
+  const seen = { buffers: new Set(), shaders: 0, errors: [] };
+  const { createBuffer, createShaderModule } = device;
+  device.createBuffer = (descriptor) => {
+    const buffer = createBuffer.call(device, descriptor);
+    const { destroy } = buffer;
+    buffer.destroy = () => (seen.buffers.delete(buffer), destroy.call(buffer));
+    seen.buffers.add(buffer);
+    return buffer;
+  };
+  device.createShaderModule = (descriptor) => (seen.shaders++, createShaderModule.call(device, descriptor));
+  device.addEventListener('uncapturederror', ({ error }) => seen.errors.push(error.message));
+  return seen;
+}
