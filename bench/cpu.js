@@ -1,0 +1,131 @@
+// The wasm backend against its peers, against its own micro-kernel, and at scale.
+import { randomPoints, timeFactor } from '../dist/check.js';
+import { createBackend, farthestPoints, pivotedCholesky } from '../dist/index.js';
+import { inFreshProcess, peakMemory, pythonWith } from './machine.js';
+import { peakRate } from './micro-kernel.js';
+import { demand, megabytes, seconds, table, timed, times } from './report.js';
+import { repeatsFor, standard, WORKLOADS } from './workloads.js';
+
+const backend = 'wasm';
+
+export async function peers() {
+  const numpy = pythonWith('numpy');
+  const rows = [];
+  let version;
+  function compare(name, ours, { x, kernel, rank }, repeats) {
+    const theirs = numpy?.('cholesky', x, { kernel, rank, repeats });
+    version = theirs?.version;
+    demand(!theirs || Math.abs(theirs.traceError / ours.traceError - 1) < 0.2, `NumPy's error on ${name}`);
+    const peer = theirs ? [seconds(theirs.seconds), times(theirs.seconds / ours.seconds)] : ['', ''];
+    rows.push([name, seconds(ours.seconds), ...peer]);
+  }
+  for (const [name, make] of Object.entries(WORKLOADS)) {
+    const workload = make();
+    const repeats = repeatsFor(workload);
+    compare(
+      name,
+      await timeFactor(workload, { backend, precision: workload.precision }, repeats),
+      workload,
+      repeats,
+    );
+  }
+  compare('Standard, with `matrix()`', await withMatrix(standard(), 7), standard(), 7);
+  compare('Standard, first call', inFreshProcess('cpu.js', 'firstCall', [100_000]), standard(), 1);
+  table(`Greedy pivots on wasm, and in NumPy ${version ?? ''}`, ['Workload', 'wasm', 'NumPy', 'Ratio'], rows);
+}
+
+async function withMatrix({ x, kernel, rank }, repeats) {
+  const runs = [];
+  while (runs.length < repeats) {
+    const run = await timed(async () => {
+      const factor = await pivotedCholesky(x, kernel, { rank, backend });
+      return { factor, matrix: await factor.matrix() };
+    });
+    const { factor, matrix } = run.result;
+    factor.dispose();
+    const traceError = 1 - matrix.data.reduce((sum, entry) => sum + entry * entry, 0) / x.shape[0];
+    demand(Math.abs(traceError - factor.traceError) < 1e-5, 'the trace of L Lᵀ');
+    runs.push({ seconds: run.seconds, traceError });
+  }
+  return runs.sort((a, b) => a.seconds - b.seconds)[0];
+}
+
+export async function firstCall(rows, repeats = 1) {
+  return { ...(await timeFactor(standard(rows), { backend }, repeats)), peak: peakMemory() };
+}
+
+export async function rules() {
+  const workload = standard();
+  const runs = {};
+  for (const pivoting of ['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'])
+    runs[`\`${pivoting}\``] = await timeFactor(workload, { backend, pivoting }, 7);
+  const { x, kernel, rank } = workload;
+  const nystroem = pythonWith('sklearn')?.('nystroem', x, { kernel, rank, repeats: 7 });
+  if (nystroem) runs[`Nystroem, scikit-learn ${nystroem.version}`] = nystroem;
+  const [greedy] = Object.values(runs);
+  const row = ([name, run]) => [
+    name,
+    seconds(run.seconds),
+    times(run.seconds / greedy.seconds),
+    run.traceError.toExponential(1),
+  ];
+  table(
+    'Pivot rules on the standard workload',
+    ['Rule', 'Time', 'Over greedy', 'Trace error'],
+    Object.entries(runs).map(row),
+  );
+}
+
+export async function threads() {
+  const workload = standard();
+  const limit = (workload.x.shape[0] * workload.rank ** 2) / 2 / (await peakRate());
+  const rows = [];
+  let single;
+  for (const count of [1, 2]) {
+    const limited = await createBackend({ kind: backend, threads: count });
+    const run = await timeFactor(workload, { backend: limited }, 7);
+    limited.dispose();
+    single ??= run.seconds;
+    rows.push([count, seconds(run.seconds), times(single / run.seconds), seconds(limit / count)]);
+  }
+  table(
+    "Threads, and N rank² / 2 at the micro-kernel's peak rate",
+    ['Threads', 'Time', 'Speed-up', 'Limit'],
+    rows,
+  );
+}
+
+export function scale() {
+  const sizes = [100_000, 1_000_000];
+  const runs = sizes.map((rows) => inFreshProcess('cpu.js', 'firstCall', [rows, 4]));
+  const row = (run, i) => [
+    sizes[i].toLocaleString('en'),
+    seconds(run.seconds),
+    times(run.seconds / runs[0].seconds),
+    megabytes(run.peak),
+    times(run.peak / (4 * 512 * sizes[i])),
+  ];
+  table(
+    'The standard workload at scale',
+    ['Points', 'Time', 'Ratio', 'Peak memory', 'Over L'],
+    runs.map(row),
+  );
+}
+
+export async function farthest() {
+  const [x, count] = [randomPoints('uniform', 1_000_000, 3), 1000];
+  const expected = await farthestPoints(x, count, { backend: 'reference' });
+  let best = Infinity;
+  for (let repeat = 0; repeat < 7; repeat++) {
+    const run = await timed(() => farthestPoints(x, count, { backend }));
+    demand(String(run.result.indices) === String(expected.indices), 'the farthest points');
+    best = Math.min(best, run.seconds);
+  }
+  const theirs = pythonWith('numpy')?.('farthest', x, { count, repeats: 3 }) ?? {};
+  const peer = ([style, time]) => [`NumPy, ${style}`, seconds(time), times(time / best)];
+  table(
+    '1,000 farthest points of 1,000,000 in 3-D',
+    ['', 'Time', 'Over wasm'],
+    [['wasm', seconds(best), ''], ...Object.entries(theirs).map(peer)],
+  );
+}

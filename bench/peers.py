@@ -1,0 +1,139 @@
+"""What a competent user of NumPy or scikit-learn would write. The points arrive on standard input."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+
+def fastest(work, repeats):
+    best = np.inf
+    for _ in range(repeats):
+        result = None
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def profile(kernel, squared):
+    """The kernel at squared distances in lengthscales."""
+    if kernel["type"] == "rbf":
+        return np.exp(-0.5 * squared)
+    assert kernel["type"] == "matern" and kernel["nu"] == 1.5
+    t = np.sqrt(3 * np.maximum(squared, 0))
+    return (1 + t) * np.exp(-t)
+
+
+def dense(kernel, a, b):
+    a, b = (points.astype("f8") / kernel["lengthscale"] for points in (a, b))
+    return profile(kernel, (a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T)
+
+
+def trace_error(features):
+    return 1 - np.einsum("ij,ij->", features, features, dtype="f8") / len(features)
+
+
+def cholesky(x, kernel, rank, repeats):
+    """Greedy pivots, with L stored by column, no swaps, and one GEMV a step for L and one for the distances."""
+
+    def factor():
+        z = np.ascontiguousarray(x.T) / x.dtype.type(kernel["lengthscale"])
+        norms = (z * z).sum(0)
+        columns = np.empty((rank, len(x)), x.dtype)
+        residuals = np.ones(len(x), x.dtype)
+        pivots = []
+        for m in range(rank):
+            p = residuals.argmax()
+            column = profile(kernel, norms + norms[p] - (2 * z[:, p]) @ z)
+            column -= columns[:m, p].copy() @ columns[:m]
+            np.divide(column, np.sqrt(residuals[p]), out=columns[m])
+            residuals -= np.square(columns[m], out=column)
+            pivots.append(p)
+        return columns.T, pivots
+
+    seconds, (factor, pivots) = fastest(factor, repeats)
+    assert abs(factor[:200] @ factor[pivots].T - dense(kernel, x[:200], x[pivots])).max() < 1e-3
+    return {"seconds": seconds, "traceError": trace_error(factor), "version": np.__version__}
+
+
+def nystroem(x, kernel, rank, repeats):
+    from sklearn import __version__
+    from sklearn.kernel_approximation import Nystroem
+
+    model = Nystroem(gamma=0.5 / kernel["lengthscale"] ** 2, n_components=rank, random_state=0)
+    seconds, features = fastest(lambda: model.fit_transform(x), repeats)
+    assert features.dtype == x.dtype
+    chosen = model.component_indices_
+    assert abs(features[:200] @ features[chosen].T - dense(kernel, x[:200], x[chosen])).max() < 1e-2
+    return {"seconds": seconds, "traceError": trace_error(features), "version": __version__}
+
+
+def farthest(x, count, repeats):
+    """Twice: as it is usually written, and by coordinate with no temporary arrays."""
+
+    def sample(squared_distances):
+        nearest = np.full(len(x), np.inf, x.dtype)
+        picks = [0]
+        for _ in range(count - 1):
+            np.minimum(nearest, squared_distances(picks[-1]), out=nearest)
+            picks.append(int(nearest.argmax()))
+        return picks
+
+    axes = np.ascontiguousarray(x.T)
+    total, term = np.empty((2, len(x)), x.dtype)
+
+    def by_coordinate(p):
+        np.square(np.subtract(axes[0], axes[0, p], out=total), out=total)
+        for axis in axes[1:]:
+            np.add(total, np.square(np.subtract(axis, axis[p], out=term), out=term), out=total)
+        return total
+
+    plain, picks = fastest(lambda: sample(lambda p: ((x - x[p]) ** 2).sum(1)), 1)
+    tuned, same = fastest(lambda: sample(by_coordinate), repeats)
+    assert same == picks
+    return {"plain": plain, "tuned": tuned}
+
+
+def baselines(x, kernel, ranks, seeds):
+    """Trace norms of K less an approximation, relative to K's, with the time to make each from the points."""
+    from scipy.linalg import eigvalsh, solve_triangular
+    from sklearn.cluster import KMeans
+
+    exact = dense(kernel, x, x)
+
+    def fourier(rank, seed):
+        # A sine and a cosine at each frequency, which has less variance than random phases.
+        w = np.random.default_rng(seed).normal(size=(x.shape[1], rank // 2)) / kernel["lengthscale"]
+        return np.hstack([np.cos(x @ w), np.sin(x @ w)]) / np.sqrt(rank // 2)
+
+    def k_means(rank, seed):
+        centres = KMeans(rank, n_init=1, random_state=seed).fit(x).cluster_centers_
+        triangle = np.linalg.cholesky(dense(kernel, centres, centres) + 1e-12 * np.eye(rank))
+        return solve_triangular(triangle, dense(kernel, centres, x), lower=True).T
+
+    def measure(method, error, rank, seeds):
+        runs = [fastest(lambda: method(rank, seed), 1) for seed in range(seeds)]
+        return {
+            "rank": rank,
+            "seconds": min(seconds for seconds, _ in runs),
+            "error": np.mean([error(features) for _, features in runs]),
+        }
+
+    def trace_norm(features):
+        # Fourier features overshoot as well as undershoot: the plain trace of their error is 0.
+        some = slice(0, 2000)
+        return abs(eigvalsh(exact[some, some] - features[some] @ features[some].T)).mean()
+
+    tails = np.cumsum(eigvalsh(exact))[::-1] / len(x)
+    return {
+        "Fourier features": [measure(fourier, trace_norm, rank, 1) for rank in ranks],
+        "k-means Nyström": [measure(k_means, trace_error, rank, seeds) for rank in ranks],
+        "best possible": [{"rank": rank, "error": tails[rank]} for rank in ranks],
+    }
+
+
+request = json.loads(sys.argv[1])
+points = np.frombuffer(sys.stdin.buffer.read(), request["dtype"]).reshape(request["shape"])
+print(json.dumps(globals()[request["name"]](points, **request["options"])))

@@ -1,0 +1,24 @@
+// Markdown tables, so that a run can be pasted into the docs or a bug report.
+
+export function table(title, header, rows) {
+  const widths = header.map((name, c) => Math.max(name.length, ...rows.map((row) => String(row[c]).length)));
+  const line = (cells) => `| ${cells.map((cell, c) => String(cell).padEnd(widths[c])).join(' | ')} |`;
+  const rule = widths.map((width) => '-'.repeat(width));
+  console.log([`\n${title}\n`, ...[header, rule, ...rows].map(line)].join('\n'));
+}
+
+export const seconds = (value) =>
+  value < 0.1 ? `${(1000 * value).toPrecision(2)} ms` : `${value.toPrecision(3)} s`;
+export const times = (ratio) => `${ratio < 10 ? ratio.toFixed(2) : ratio.toFixed(1)}×`;
+export const megabytes = (bytes) => `${Math.round(bytes / 1e6).toLocaleString('en')} MB`;
+
+/** The result of `work`, and how long it took. */
+export async function timed(work) {
+  const start = performance.now();
+  const result = await work();
+  return { result, seconds: (performance.now() - start) / 1000 };
+}
+
+export function demand(condition, what) {
+  if (!condition) throw new Error(`A result is wrong, so its time does not count: ${what}.`);
+}
