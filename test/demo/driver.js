@@ -107,10 +107,15 @@ export class Visitor {
   }
 
   /** The canvas in an element: its number of colours, a checksum, and the brightness at shares of its size. */
-  picture(id, ...spots) {
+  async picture(id, ...spots) {
+    // A WebGPU canvas reads as blank once it has been presented, so it is seen as the visitor sees it.
+    const shot =
+      id === 'surface' && (await (await this.page.$('#surface')).screenshot({ encoding: 'base64' }));
     return this.page.evaluate(
-      (id, spots) => {
-        const source = document.querySelector(`#${id} canvas`);
+      async (id, spots, shot) => {
+        const source = shot
+          ? await createImageBitmap(new Blob([Uint8Array.from(atob(shot), (c) => c.charCodeAt(0))]))
+          : document.querySelector(`#${id} canvas`);
         const { width, height } = source;
         const context = new OffscreenCanvas(width, height).getContext('2d', { willReadFrequently: true });
         context.drawImage(source, 0, 0);
@@ -127,6 +132,7 @@ export class Visitor {
       },
       id,
       spots,
+      shot,
     );
   }
 }

@@ -43,9 +43,9 @@ class Tester extends Visitor {
     return Papa.parse(text, { header: true, dynamicTyping: true, skipEmptyLines: true }).data;
   }
 
-  /** A blank canvas has one colour, and a few marks on a flat ground have some dozens. */
+  /** A blank canvas has one colour, and grey text or a few marks on a flat ground have at most 256. */
   async expectPictures(...ids) {
-    for (const id of ids) expect((await this.picture(id)).colours, id).toBeGreaterThan(200);
+    for (const id of ids) expect((await this.picture(id)).colours, id).toBeGreaterThan(256);
   }
 
   /** The page shows three digits. */

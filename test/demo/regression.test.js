@@ -134,6 +134,8 @@ test('a dropped file has its columns chosen and its hyperparameters fitted', asy
     document.body.dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true }));
   }, bumpCsv());
   await demo.set('rank', 128);
+  await demo.settled();
+  await demo.set('lengthscale', 1.5);
   await demo.set('noise', 1);
   await demo.settled();
   const before = await demo.number('rmse');
