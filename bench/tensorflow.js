@@ -30,8 +30,10 @@ async function factor({ x, kernel, rank }) {
 
 /** The first run compiles the shaders, and is not timed. */
 export async function timeTensorFlow(device, workload) {
-  tf.registerBackend('borrowed', () => new WebGPUBackend(device, device.adapterInfo));
-  await tf.setBackend('borrowed');
+  // Its kernels are registered under this name.
+  if (tf.findBackendFactory('webgpu')) tf.removeBackend('webgpu');
+  tf.registerBackend('webgpu', () => new WebGPUBackend(device, device.adapterInfo));
+  await tf.setBackend('webgpu');
   await factor(workload);
   const { seconds, result } = await timed(() => factor(workload));
   return { seconds, traceError: result };

@@ -63,7 +63,7 @@ export async function co2(signal: AbortSignal): Promise<Dataset> {
     credit: 'Data: Scripps CO₂ Program, CC BY 4.0, through vega-datasets.',
     x: { data: years, shape: points.shape },
     y,
-    inputs: [{ name: 'Year', unit: 'years', range: [1957, 2032] }],
+    inputs: [{ name: 'Time', unit: 'years', range: [1957, 2032] }],
     target: { name: 'CO₂', unit: 'ppm' },
     defaults: { lengthscale: [40], amplitude: 70, noise: 0.25, season: [1, 1.2, 2.4, 130] },
     detail: [2016, 2024],

@@ -39,7 +39,9 @@ export function placeLabels(labels: Label[], toClip: Mat4, width: number, height
       y = clamp(anchor[1] + side * runX * (BEYOND_TICKS - 8), LINE / 2, height - LINE / 2);
       angle = Math.atan(runY / runX);
     } else {
-      if (isName) x = clamp(x, half, width - half);
+      // A name with no room beside the figure would lie across it, so it moves up to the top edge.
+      if (isName && (x < half || x > width - half))
+        [x, y] = [clamp(x, half, width - half), Math.min(y, 2 * LINE)];
       if (taken.some((box) => Math.abs(box.x - x) < box.half + half + 2 && Math.abs(box.y - y) < LINE))
         return [];
       taken.push({ x, y, half });

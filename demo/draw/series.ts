@@ -34,7 +34,7 @@ export function seriesPlot(
     height,
     marginLeft: 48,
     ariaLabel: `${dataset.target.name} against ${axis.name}`,
-    x: { ...scaleOf(axis, [from, to]), tickSpacing: 110 },
+    x: { ...scaleOf(axis, [from, to]), tickSpacing: axis.isDate ? 110 : 70 },
     y: {
       domain: [floor, high],
       label: labelOf(dataset.target),
