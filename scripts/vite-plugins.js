@@ -36,7 +36,8 @@ async function compile(precision, relaxed) {
     writeFile: (_, contents) => void (binary = contents),
   });
   if (error) throw new Error(`AssemblyScript: ${error.message}\n${stderr}`);
-  return Buffer.from(binary).toString('base64');
+  // The four builds are much alike. Gzip finds that in hex, but not in base 64, where alignment hides it.
+  return Buffer.from(binary).toString('hex');
 }
 
 async function binaries() {

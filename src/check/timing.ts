@@ -18,40 +18,38 @@ export interface Timing {
 /** Rows, beside the pivots, on which a timed result is replayed. */
 const CHECKED_ROWS = 500;
 
-export async function timeFactor(
-  { name, x, kernel, rank }: Workload,
-  options: FactorOptions,
-  repeats = 1,
-): Promise<Timing> {
+export async function timeFactor(workload: Workload, options: FactorOptions, repeats = 1): Promise<Timing> {
+  const { name, x, kernel, rank } = workload;
   let best: Timing | undefined;
+  let checked: string | undefined;
   do {
     const start = performance.now();
     const factor = await pivotedCholesky(x, kernel, { rank, ...options });
     const seconds = (performance.now() - start) / 1000;
     try {
-      const { traceError, backend, stats } = factor;
-      const error = options.pivoting
-        ? await pivotColumnError(x, kernel, factor)
-        : worst(await replay(x, kernel, factor, CHECKED_ROWS));
-      if (factor.rank !== rank || !(error <= REPLAY_TOLERANCE[backend.precision])) {
-        throw new Error(
-          `${name}: the result is wrong (rank ${factor.rank}, error ${error}), so its time does not count.`,
-        );
-      }
+      const { pivots, traceError, maxResidual, backend, stats } = factor;
+      // A repeat that ends exactly as the checked run did needs no replay, which would empty the caches between runs.
+      const outcome = `${traceError} ${maxResidual} ${pivots}`;
+      if (outcome !== checked) await check(workload, factor, !options.pivoting);
+      checked = outcome;
+      const rate = (x.shape[0] * rank ** 2) / 2e9 / seconds;
       if (!best || seconds < best.seconds)
-        best = {
-          workload: name,
-          seconds,
-          rate: (x.shape[0] * rank ** 2) / 2e9 / seconds,
-          traceError,
-          backend,
-          stats,
-        };
+        best = { workload: name, seconds, rate, traceError, backend, stats };
     } finally {
       factor.dispose();
     }
   } while (--repeats > 0);
   return best;
+}
+
+async function check({ name, x, kernel, rank }: Workload, factor: Factor, greedy: boolean): Promise<void> {
+  const error = greedy
+    ? worst(await replay(x, kernel, factor, CHECKED_ROWS))
+    : await pivotColumnError(x, kernel, factor);
+  if (factor.rank === rank && error <= REPLAY_TOLERANCE[factor.backend.precision]) return;
+  throw new Error(
+    `${name}: the result is wrong (rank ${factor.rank}, error ${error}), so its time does not count.`,
+  );
 }
 
 /** A few seconds' benchmark: ever larger problems, until one takes half a second. */

@@ -188,8 +188,8 @@ function summarize({
     traceError: relative(survey.trace),
     maxResidual: Math.max(survey.largest, -survey.smallest) * unit,
     history: {
-      pivotResidual: Float64Array.from(history, (column) => column.pivotResidual * unit),
-      traceError: Float64Array.from(history, (column) => relative(column.trace)),
+      pivotResidual: new Float64Array(history.map((column) => column.pivotResidual * unit)),
+      traceError: new Float64Array(history.map((column) => relative(column.trace))),
     },
     stats: {
       kernelEvaluations: stats.kernelEvaluations,

@@ -93,7 +93,10 @@ export class Factorization implements Resource {
 
   static async open(problem: Problem, outlook: Outlook): Promise<Factorization> {
     const { features, diagonal, weights, rounding } = problem;
-    const negative = diagonal.findIndex((entry) => entry < -rounding.floor);
+    // Only a user's kernel can have a negative diagonal.
+    const negative = isUserDefined(problem.kernel)
+      ? diagonal.findIndex((entry) => entry < -rounding.floor)
+      : -1;
     if (negative >= 0) throw indefinite(problem, negative, diagonal[negative], 0);
     return new Factorization(
       problem,

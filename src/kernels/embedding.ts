@@ -196,10 +196,17 @@ function times(expression: Expression, factor: number): Expression {
 function extent({ data, shape: [rows, columns] }: Matrix): { centres: Float64Array; radii: Float64Array } {
   const low = new Float64Array(columns).fill(Infinity);
   const high = new Float64Array(columns).fill(-Infinity);
-  for (let i = 0, k = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++, k++) {
-      if (data[k] < low[j]) low[j] = data[k];
-      if (data[k] > high[j]) high[j] = data[k];
+  for (let first = 0; first < rows; first += RUN) {
+    const end = Math.min(first + RUN, rows) * columns;
+    for (let j = 0; j < columns; j++) {
+      let least = low[j];
+      let most = high[j];
+      for (let k = first * columns + j; k < end; k += columns) {
+        if (data[k] < least) least = data[k];
+        if (data[k] > most) most = data[k];
+      }
+      low[j] = least;
+      high[j] = most;
     }
   }
   return {

@@ -4,8 +4,8 @@ import { launchBrowser, serve } from '../../scripts/browser.js';
 import { UserProject } from '../../scripts/user-project.js';
 import { examples, page as documentation } from './examples.js';
 
-/** Every WebAssembly module starts with the same bytes, here in base 64 and in hex. */
-const WASM_MAGIC = /AGFzbQ|0061736d/;
+/** Every WebAssembly module starts with these bytes. */
+const WASM_MAGIC = /0061736d/;
 const policies = Array.from(documentation.matchAll(/^\| `(default-src [^`]*)`/gm), ([, policy]) => policy);
 
 let project, browser, builds;

@@ -25,7 +25,7 @@ import { WasmWorkspace, type Place } from './workspace.js';
 const WORK_PER_THREAD = 1e8;
 /** On the caller's thread a shard is small, so that the page can draw between one and the next. */
 const LOCAL_ROWS = 8192;
-/** Idle workers are stopped after this long, which returns their memory. */
+/** After this long, idle workers are stopped and the others let go of their spare memory. */
 const IDLE_MS = 3000;
 /** Each round has a serial part, so more threads than this seldom help. */
 const MAX_DEFAULT_THREADS = 16;
@@ -158,9 +158,17 @@ export class WasmBackend implements Backend {
   }
 
   private release(): void {
-    if (--this.users > 0 || this.disposed) return;
-    this.idleTimer = setTimeout(() => this.stopWorkers(), IDLE_MS);
+    this.users--;
+    clearTimeout(this.idleTimer);
+    if (this.disposed) return;
+    this.idleTimer = setTimeout(() => this.rest(), IDLE_MS);
     this.idleTimer.unref?.();
+  }
+
+  private rest(): void {
+    if (this.users === 0) return this.stopWorkers();
+    // A worker that has stopped holds nothing.
+    for (const { runner } of this.workers) runner.request('trim', [0]).catch(() => {});
   }
 
   private stopWorkers(): void {

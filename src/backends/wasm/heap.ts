@@ -16,6 +16,7 @@ type Name =
   | 'survey'
   | 'writeRow';
 export type Exports = Record<Name, Export> & {
+  step(...args: number[]): number;
   skip(first: number, rows: number, bar: number): number;
   memory: WebAssembly.Memory;
   heapBase: WebAssembly.Global;

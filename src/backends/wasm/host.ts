@@ -1,13 +1,5 @@
 /** The shards of one thread, and the requests that they answer. */
-import {
-  asColumn,
-  concatenate,
-  row,
-  zeros,
-  type Floats,
-  type Matrix,
-  type Precision,
-} from '../../core/matrix.js';
+import { asColumn, concatenate, type Floats, type Matrix, type Precision } from '../../core/matrix.js';
 import type { Block, Rows, StepPlan, Survey } from '../backend.js';
 import { Heap } from './heap.js';
 import { Shard, type ShardKernel } from './shard.js';
@@ -50,7 +42,7 @@ export class Host {
   private homes: Home[] = [];
   private readonly shards = new Map<number, { shard: Shard; home: Home; claim: number; setup: Setup }>();
 
-  /** @param spareBytes An empty memory up to this size is kept, as touching fresh pages costs as much as using them. */
+  /** @param spareBytes Empty memories up to this size in all are kept, as touching fresh pages costs as much as using them. */
   constructor(private readonly spareBytes: number) {}
 
   /** `claim` is the room to keep for the shard's growth. */
@@ -72,10 +64,12 @@ export class Host {
     this.shards.delete(id);
     shard.dispose();
     home.claimed -= claim;
-    if (home.claimed > 0) return;
-    const keep = (other: Home): boolean =>
-      other === home ? home.heap.bytes <= this.spareBytes : other.heap.precision !== home.heap.precision;
-    this.homes = this.homes.filter((other) => other.claimed > 0 || keep(other));
+    this.trim(this.spareBytes);
+  }
+
+  /** Lets go of empty memories, but for the first `bytes` of them. */
+  trim(bytes: number): void {
+    this.homes = this.homes.filter(({ heap, claimed }) => claimed > 0 || (bytes -= heap.bytes) >= 0);
   }
 
   call(id: number, method: keyof Shard, args: unknown[]): unknown {
@@ -110,22 +104,20 @@ export class Host {
     const pool = new Shard(home.heap, setup, rows.features.shape);
     try {
       pool.load(rows);
-      const steps: Found[] = [];
-      for (let rank = plan.rank; steps.length < plan.count; rank++) {
-        const {
-          ids: [best],
-          scores: [score],
-        } = pool.best(1, plan.floor);
-        if (!beats({ score, id: ids[best] }, rival)) {
-          // A short last group is left for the next round to find again.
-          if (steps.length > 2 * GROUP) steps.length -= steps.length % GROUP;
-          break;
-        }
-        const step = singlePivot(pool.extract([best], setup.distances ? 0 : rank), best, rank, plan.shift);
-        pool.append(step);
-        steps.push({ ...step, indices: [ids[best]] });
-      }
-      return stack(steps, plan.rank, rows.features.shape[1], setup.precision);
+      const { pivots, diagonal } = pool.step(plan, {
+        score: rival.score,
+        row: ids.filter((i) => i < rival.id).length,
+      });
+      // A short last group is left for the next round to find again.
+      if (pivots.length > 2 * GROUP && pivots.length < plan.count) pivots.length -= pivots.length % GROUP;
+      const { features, factor } = pool.extract(pivots, setup.distances ? 0 : plan.rank + pivots.length);
+      return {
+        rank: plan.rank,
+        features,
+        factor,
+        indices: pivots.map((i) => ids[i]),
+        diagonal: diagonal.slice(0, pivots.length),
+      };
     } finally {
       pool.dispose();
     }
@@ -148,7 +140,7 @@ function join(parts: Nominees[]): Nominees {
   const joined = (field: 'residuals' | 'weights'): Floats | undefined =>
     parts[0].rows[field] && concatenate(parts.map(({ rows }) => asColumn(rows[field] as Floats))).data;
   return {
-    ids: Uint32Array.from(parts.flatMap(({ ids }) => [...ids])),
+    ids: Uint32Array.from(parts.flatMap(({ ids }) => Array.from(ids))),
     rows: {
       features: stacked('features'),
       factor: stacked('factor'),
@@ -156,43 +148,6 @@ function join(parts: Nominees[]): Nominees {
       weights: joined('weights'),
     },
     rival: parts.map(({ rival }) => rival).reduce((a, b) => (beats(b, a) ? b : a)),
-  };
-}
-
-/** The block that makes one extracted row the next pivot. */
-function singlePivot(
-  { features, factor, residuals }: Rows,
-  index: number,
-  rank: number,
-  shift: number,
-): Found {
-  const earlier = factor?.data ?? [];
-  const diagonal = Math.sqrt((residuals?.[0] ?? 0) + shift);
-  const data = new Float64Array(earlier.length + 1);
-  data.set(earlier);
-  data[earlier.length] = diagonal;
-  return {
-    rank,
-    features,
-    factor: { data, shape: [1, data.length] },
-    indices: [index],
-    diagonal: [diagonal],
-  };
-}
-
-function stack(steps: Found[], rank: number, width: number, precision: Precision): Found {
-  const features = zeros(steps.length, width, precision);
-  const factor: Matrix = zeros(steps.length, steps.at(-1)?.factor.shape[1] ?? 0, precision);
-  steps.forEach((step, c) => {
-    row(features, c).set(step.features.data);
-    row(factor, c).set(step.factor.data);
-  });
-  return {
-    rank,
-    features,
-    factor,
-    indices: steps.map((step) => step.indices[0]),
-    diagonal: steps.map((step) => step.diagonal[0]),
   };
 }
 

@@ -11,9 +11,7 @@ export function loadModule(precision: Precision): Promise<WebAssembly.Module> {
 
 async function compile(precision: Precision): Promise<WebAssembly.Module> {
   try {
-    const [relaxed, plain] = binaries[precision].map((text) =>
-      Uint8Array.from(atob(text), (c) => c.charCodeAt(0)),
-    );
+    const [relaxed, plain] = binaries[precision].map(fromHex);
     return await WebAssembly.compile(WebAssembly.validate(relaxed) ? relaxed : plain);
   } catch (cause) {
     const remedy = "A content security policy must allow 'wasm-unsafe-eval'";
@@ -23,4 +21,8 @@ async function compile(precision: Precision): Promise<WebAssembly.Module> {
       { cause },
     );
   }
+}
+
+function fromHex(text: string): Uint8Array<ArrayBuffer> {
+  return new Uint8Array(text.length / 2).map((_, i) => parseInt(text.slice(2 * i, 2 * i + 2), 16));
 }

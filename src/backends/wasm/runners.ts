@@ -5,7 +5,7 @@ import { breathe } from '../../core/task.js';
 import { nodeModule } from '../runtime.js';
 import { buffersIn, Host } from './host.js';
 
-export type Method = 'open' | 'close' | 'call' | 'append' | 'nominate' | 'search';
+export type Method = 'open' | 'close' | 'trim' | 'call' | 'append' | 'nominate' | 'search';
 export interface Request {
   method: Method;
   args: unknown[];
@@ -16,6 +16,8 @@ export interface Reply {
 }
 
 export interface Runner {
+  /** Whether it reads its arguments in place. */
+  readonly isLocal: boolean;
   /** Requests are answered in order. The typed arrays in `moved` are given away. */
   request<M extends Method>(
     method: M,
@@ -25,6 +27,7 @@ export interface Runner {
 }
 
 export class LocalRunner implements Runner {
+  readonly isLocal = true;
   private readonly host = new Host(2 ** 25);
   private tail: Promise<unknown> = Promise.resolve();
 
@@ -45,6 +48,7 @@ interface Thread {
 }
 
 export class WorkerRunner implements Runner {
+  readonly isLocal = false;
   failure?: PivcholError;
   private readonly thread: Thread;
   private readonly waiting: { resolve(result: never): void; reject(error: Error): void }[] = [];

@@ -7,7 +7,7 @@
 import { floats, roundUp, row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import { LIMITS } from '../../core/limits.js';
 import type { Expression } from '../../kernels/program.js';
-import type { Block, Columns, Rows, Survey } from '../backend.js';
+import type { Block, Columns, Report, Rows, StepPlan, Survey } from '../backend.js';
 import { customCallback, deinterleave, encodeProgram, interleave, interleavedLength } from './encoding.js';
 import type { Heap } from './heap.js';
 import { bestRows, type Scored } from './selection.js';
@@ -21,6 +21,8 @@ export interface ShardKernel {
   expression: Expression;
   distances: boolean;
 }
+
+export type Steps = Record<Exclude<keyof Report, keyof Survey>, number[]>;
 
 type Allocate = (bytes: number) => number;
 
@@ -80,7 +82,7 @@ export class Shard {
   }
 
   /** The inverse of `load`, for some rows. */
-  extract(indices: ArrayLike<number>, rank: number): Rows {
+  extract(indices: ArrayLike<number>, rank: number): Rows & { factor: Matrix } {
     const { precision } = this.heap;
     const factor = this.gather(indices, rank);
     const features = zeros(indices.length, this.width, precision);
@@ -111,6 +113,32 @@ export class Shard {
     return this.run(() =>
       bestRows({ residuals: this.column('residuals'), weights: this.weights, floor, skip }, size),
     );
+  }
+
+  /** Greedy steps, while the best row has a score above the rival's, or the same and an earlier row. */
+  step({ rank, count, floor, shift }: StepPlan, rival = { score: 0, row: 0 }): Steps {
+    const { heap, weights, rowCount } = this;
+    const { distances } = this.kernel;
+    if (!distances) this.reserve(rank + count);
+    return this.run((allocate) => {
+      // A group of four numbers takes at most four doubles.
+      const [point, row] = [this.width, distances ? 0 : rank + count].map(
+        (length) => length && this.cleared(4 * length, allocate),
+      );
+      const [plan, out] = [4, 3 * count].map((doubles) => this.cleared(doubles, allocate));
+      const w = weights ? allocate(rowCount * heap.size) : 0;
+      if (weights) heap.reals(w, rowCount).set(weights);
+      heap.doubles(plan, 4).set([floor, shift, rival.score, rival.row]);
+      let found = 0;
+      while (
+        found < count &&
+        heap.exports.step(rowCount, rank + found, w, plan, point, row, out + 24 * found)
+      )
+        found++;
+      const results = Array.from(heap.doubles(out, 3 * found));
+      const [pivots, diagonal, squares] = [0, 1, 2].map((field) => results.filter((_, k) => k % 3 === field));
+      return { pivots, diagonal, squares };
+    });
   }
 
   /** `block.indices` count from this shard's first row. Returns the new columns' sums of squares. */
@@ -272,7 +300,8 @@ export class Shard {
   }
 
   private reserve(rank: number): void {
-    while (this.slabs.length * SLAB < rank) this.slabs.push(this.allocate(this.tiles * SLAB * COLUMN_BYTES));
+    while (this.slabs.length * SLAB < rank)
+      this.slabs.push(this.allocate(roundUp(this.tiles, 2) * SLAB * COLUMN_BYTES));
     this.heap.words(this.at.slabs, this.slabs.length).set(this.slabs);
   }
 

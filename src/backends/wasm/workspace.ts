@@ -79,7 +79,9 @@ export class WasmWorkspace implements Workspace {
     this.reserve(factor?.shape[1] ?? 0);
     await this.each((shard) => {
       const rows = {
-        features: copyRows(features, shard),
+        features: shard.runner.isLocal
+          ? rowRange(features, shard.start, shard.end)
+          : copyRows(features, shard),
         residuals: residuals?.slice(shard.start, shard.end),
         weights: weights?.slice(shard.start, shard.end),
         factor: factor && copyRows(factor, shard),
@@ -88,8 +90,15 @@ export class WasmWorkspace implements Workspace {
     });
   }
 
-  /** Each step is a pool of every shard's best row. */
   async step(plan: StepPlan): Promise<void> {
+    if (this.shards.length > 1) return this.stepAcrossShards(plan);
+    if (!this.setup.distances) this.reserve(plan.rank + plan.count);
+    const [steps] = await this.each((shard) => this.call(shard, 'step', plan));
+    this.latest = { ...(await this.survey([0, 0])), ...steps };
+  }
+
+  /** Each step is a pool of every shard's best row. */
+  private async stepAcrossShards(plan: StepPlan): Promise<void> {
     const reports: Report[] = [];
     for (let rank = plan.rank; rank < plan.rank + plan.count; rank++) {
       const one = { ...plan, rank, count: 1 };

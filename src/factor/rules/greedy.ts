@@ -1,5 +1,5 @@
 /** Greedy pivots, on either schedule. Both run on the backend, and both find the same pivots. */
-import type { Report, StepPlan, Workspace } from '../../backends/backend.js';
+import { BLOCK, type Report, type StepPlan, type Workspace } from '../../backends/backend.js';
 import { roundUp } from '../../core/matrix.js';
 import type { PivotRule } from '../factorization.js';
 
@@ -7,20 +7,30 @@ export type Schedule = 'auto' | 'stepwise' | 'blocked';
 
 /** Below this many rows the pool would be most of them. */
 const BLOCKED_ROWS = 1024;
+/** A factor of up to this many entries stays in a cache, so reading it less saves nothing. */
+const CACHED_ENTRIES = 2 ** 18;
 const SHORT_ROUND = 12;
 
 export class GreedySearch {
-  /** The rows in the pool, or 0 on the stepwise schedule. */
-  poolSize: number;
+  private poolSize: number;
   private readonly smallestPool: number;
   private readonly largestPool: number;
   private steps = Infinity;
 
-  constructor(rows: number, schedule: Schedule = 'auto') {
-    const blocked = schedule === 'auto' ? rows >= BLOCKED_ROWS : schedule === 'blocked';
+  constructor(
+    private readonly rows: number,
+    private readonly schedule: Schedule = 'auto',
+  ) {
     this.smallestPool = Math.min(roundUp(rows / 512, 256), 1024);
     this.largestPool = Math.min(roundUp(rows / 100, 256), 4096);
-    this.poolSize = blocked ? this.smallestPool : 0;
+    this.poolSize = this.smallestPool;
+  }
+
+  /** The rows in the next round's pool, or 0 if it is to be stepwise. */
+  poolFor({ rank }: StepPlan): number {
+    const { rows, schedule } = this;
+    const large = rows >= BLOCKED_ROWS && rows * (rank + BLOCK) > CACHED_ENTRIES;
+    return (schedule === 'auto' ? large : schedule === 'blocked') ? this.poolSize : 0;
   }
 
   /**
@@ -28,7 +38,7 @@ export class GreedySearch {
    * is the best of all, and a whole block of pivots can be found before the other rows are touched, in one pass.
    */
   async round(workspace: Workspace, plan: StepPlan): Promise<Report> {
-    if (this.poolSize === 0) {
+    if (this.poolFor(plan) === 0) {
       await workspace.step(plan);
       return workspace.report();
     }
@@ -62,13 +72,9 @@ export function greedyRule(rows: number, schedule?: Schedule): PivotRule {
       const limits = weights
         ? rounding
         : { floor: Math.max(rounding.floor, threshold * (1 - 1e-6)), shift: 0 };
-      const { poolSize } = search;
-      const report = await search.round(f.workspace, {
-        rank,
-        count,
-        floor: limits.floor,
-        shift: limits.shift,
-      });
+      const plan = { rank, count, floor: limits.floor, shift: limits.shift };
+      const poolSize = search.poolFor(plan);
+      const report = await search.round(f.workspace, plan);
       const found = report.pivots.length;
       const stepReads = found * (rank + (found - 1) / 2);
       if (poolSize === 0) f.count(rows, stepReads, found);

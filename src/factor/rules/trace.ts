@@ -11,8 +11,8 @@ import { gram } from '../products.js';
 import { argmax, Candidates, distinct, residualSampler } from './candidates.js';
 
 /** For each block. More of either lowers the error a little, at a cost that does not depend on N. */
-const CANDIDATES = 768;
-const PROBES = 1536;
+const CANDIDATES = 640;
+const PROBES = 1280;
 
 export function traceRule(random: Random): PivotRule {
   const spent = new Set<number>();

@@ -1,6 +1,6 @@
 // New columns of L: the kernel's values, less the product with the earlier columns, then forward substitution.
 import { evaluate, VALUES } from './kernel';
-import { columnAt, features, pivotAt, program, residuals, SLAB_TILE, slabs, width } from './layout';
+import { columnAt, features, pivotAt, program, residuals, SLAB, SLAB_TILE, slabs, width } from './layout';
 import { subtractColumn, subtractProduct } from './micro';
 import {
   add,
@@ -41,14 +41,15 @@ export function append(
   stride: usize,
   squares: usize,
 ): void {
+  if (count == 1) return store<f64>(squares, load<f64>(squares) + appendOne(tile, end, rank, points, rows));
   for (let c: usize = 0; c < count; c++) {
     const diagonal = load<real>(rows + (c / 4) * stride + (rank + c) * GROUP + (c % 4) * SIZE);
     store<real>(INVERSES + c * SIZE, 1 / diagonal);
     v128.store(SQUARES + 16 * c, splat(0));
   }
-  for (; count == 1 && tile + 4 <= end; tile += 4) appendOne(tile, rank, points, rows);
   for (; tile < end; tile++) {
     evaluate(program, features + tile * width * COLUMN, points, width, count);
+    touch(tile, rank);
     const earliest = v128.pmin<real>(
       v128.load(pivotAt + tile * COLUMN),
       v128.load(pivotAt + tile * COLUMN, 16),
@@ -66,17 +67,48 @@ export function append(
     store<f64>(squares + 8 * c, load<f64>(squares + 8 * c) + laneSum(v128.load(SQUARES + 16 * c)));
 }
 
-/** One column for four tiles: a step on the pool, or of the stepwise schedule. */
-function appendOne(tile: usize, rank: usize, point: usize, row: usize): void {
-  for (let t: usize = 0; t < 4; t++) {
-    evaluate(program, features + (tile + t) * width * COLUMN, point, width, 1);
-    copyColumn(SUMS + t * COLUMN, VALUES);
+/** WebAssembly has no prefetch. These loads miss the cache together, where the micro-kernel's would miss one by one. */
+function touch(tile: usize, rank: usize): void {
+  let bits: u32 = 0;
+  for (let first: usize = 0; first < rank; first += SLAB) {
+    const l = columnAt(tile, first);
+    bits |= load<u32>(l) | load<u32>(l, 64) | load<u32>(l, 128) | load<u32>(l, 192);
+    bits |= load<u32>(l, 256) | load<u32>(l, 320) | load<u32>(l, 384) | load<u32>(l, 448);
   }
-  subtractColumn(SUMS, tile, row, rank);
-  for (let t: usize = 0; t < 4; t++) {
-    copyColumn(VALUES, SUMS + t * COLUMN);
-    substitute(tile + t, rank, 0, 1, row + rank * GROUP);
+  // The store only keeps the loads from being optimised away.
+  store<u32>(SUMS, bits);
+}
+
+/** Appends one column, and returns its sum of squares. `row` is a group that starts with the pivot's row of L. */
+export function appendOne(tile: usize, end: usize, rank: usize, point: usize, row: usize): f64 {
+  const diagonal = v128.load_splat<real>(row + rank * GROUP);
+  const column = splat(rank as f64);
+  store<real>(INVERSES, 1 / load<real>(row + rank * GROUP));
+  let total: f64 = 0;
+  while (tile < end) {
+    const count = min(BLOCK, end - tile);
+    evaluate(program, features + tile * width * COLUMN, point, width, count, true);
+    subtractColumn(VALUES, tile, count, row, rank);
+    const out = columnAt(tile, rank);
+    const d = residuals + tile * COLUMN;
+    const retired = pivotAt + tile * COLUMN;
+    let squares = splat(0);
+    for (let at: usize = 0; at < count * COLUMN; at += 16) {
+      const pivots = v128.load(retired + at);
+      const l = amongPivots(entry(v128.load(VALUES + at), 0), diagonal, pivots, column);
+      v128.store(out + (at / COLUMN) * SLAB_TILE + (at % COLUMN), l);
+      v128.store(d + at, v128.and(v128.gt<real>(pivots, column), sub(v128.load(d + at), mul(l, l))));
+      squares = add(squares, mul(l, l));
+    }
+    total += laneSum(squares);
+    tile += count;
   }
+  return total;
+}
+
+/** The diagonal goes in the pivot's own row, and 0 in earlier pivots' rows. @inline */
+function amongPivots(l: v128, diagonal: v128, pivots: v128, column: v128): v128 {
+  return v128.bitselect(l, v128.and(diagonal, v128.eq<real>(pivots, column)), v128.gt<real>(pivots, column));
 }
 
 /** Forward substitution in the `size` columns of the block from `first`, whose triangle is at `w`. */
@@ -88,9 +120,8 @@ function substitute(tile: usize, rank: usize, first: usize, size: usize, w: usiz
     for (let c: usize = 0; c < size; c++) {
       const column = splat((rank + first + c) as f64);
       const live = v128.gt<real>(pivots, column);
-      // The diagonal goes in the pivot's own row, and 0 in earlier pivots' rows.
-      const own = v128.and(v128.load_splat<real>(w + c * GROUP + c * SIZE), v128.eq<real>(pivots, column));
-      const l = v128.bitselect(entry(v128.load(sums + c * COLUMN), first + c), own, live);
+      const diagonal = v128.load_splat<real>(w + c * GROUP + c * SIZE);
+      const l = amongPivots(entry(v128.load(sums + c * COLUMN), first + c), diagonal, pivots, column);
       v128.store(
         residuals + at,
         v128.and(

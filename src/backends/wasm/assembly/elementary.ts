@@ -29,18 +29,25 @@ function constant(table: usize, index: usize): v128 {
   return v128.load_splat<real>(table + index * SIZE);
 }
 
-/** Six steps of Horner's rule, with the coefficients from `first`. @inline */
-function horner(p: v128, x: v128, table: usize, first: usize): v128 {
-  p = plus(constant(table, first + 1), plus(constant(table, first), p, x), x);
-  p = plus(constant(table, first + 3), plus(constant(table, first + 2), p, x), x);
-  return plus(constant(table, first + 5), plus(constant(table, first + 4), p, x), x);
+/** c₀ x + c₁, with the coefficients from `first`. @inline */
+function pair(x: v128, table: usize, first: usize): v128 {
+  return plus(constant(table, first + 1), constant(table, first), x);
+}
+
+/** Horner's rule in x², on three pairs. Latency bounds these polynomials, and pairs halve the chain. @inline */
+function sextuple(x: v128, square: v128, table: usize, first: usize): v128 {
+  const high = plus(pair(x, table, first + 2), pair(x, table, first), square);
+  return plus(pair(x, table, first + 4), high, square);
 }
 
 /** @inline */
 function exp2(f: v128): v128 {
-  if (SINGLE) return horner(constant(FIT, 0), f, FIT, 1);
+  if (SINGLE) return plus(constant(FIT, 6), sextuple(f, mul(f, f), FIT, 0), f);
   const r = mul(f, constant(CONSTANTS, 3));
-  return plus(constant(TAYLOR, 13), horner(horner(constant(TAYLOR, 0), r, TAYLOR, 1), r, TAYLOR, 7), r);
+  const square = mul(r, r);
+  const sixth = mul(mul(square, square), square);
+  const tail = plus(sextuple(r, square, TAYLOR, 6), sextuple(r, square, TAYLOR, 0), sixth);
+  return add(constant(TAYLOR, 13), plus(r, tail, square));
 }
 
 /** e^(−s) for s ≥ 0, as 2^n 2^f. @inline */

@@ -5,6 +5,7 @@ export { select } from './layout';
 export { spin } from './micro';
 export { kernelProduct, multiply } from './products';
 export { approach, skip, survey } from './residuals';
+export { step } from './steps';
 
 /** Where the static data ends. The host allocates everything above it. */
 export const heapBase = __heap_base;

@@ -1,4 +1,4 @@
-// Runs a kernel program (see kernels/program.ts) on one tile of rows and up to BLOCK points.
+// Runs a kernel program (see kernels/program.ts) on one tile of rows and up to BLOCK points, or the other way about.
 import { decay, log1p } from './elementary';
 import { add, BLOCK, COLUMN, GROUP, mul, plus, real, SIZE, splat, store8, sub } from './real';
 
@@ -45,9 +45,19 @@ const LEVEL = BLOCK * COLUMN;
 /** The stack of partial results, deep enough for the limit on nesting. The kernel's values end at its foot. */
 export const VALUES = memory.data(20 * (LEVEL as i32), 64);
 
-/** `points` holds, for each group of four, each of their `features`. */
-export function evaluate(program: usize, rows: usize, points: usize, features: usize, count: usize): void {
-  const bytes = ((count + 3) & ~3) * COLUMN;
+/**
+ * One tile against `count` points or, if `tall`, `count` tiles against one point. `points` holds, for each group of
+ * four, each of their `features`.
+ */
+export function evaluate(
+  program: usize,
+  rows: usize,
+  points: usize,
+  features: usize,
+  count: usize,
+  tall: bool = false,
+): void {
+  const bytes = (tall ? count : (count + 3) & ~3) * COLUMN;
   let top = VALUES;
   for (; ; program += offsetof<Instruction>()) {
     const step = changetype<Instruction>(program);
@@ -63,7 +73,8 @@ export function evaluate(program: usize, rows: usize, points: usize, features: u
       }
       continue;
     }
-    if (step.operation == Operation.Custom) custom(step.term, rows, points, count, top);
+    if (tall) metricDown(step, rows, points, features * COLUMN, top, top + bytes);
+    else if (step.operation == Operation.Custom) custom(step.term, rows, points, count, top);
     else
       metric(
         step,
@@ -128,6 +139,25 @@ function metric(step: Instruction, x: usize, p: usize, groupStride: usize, out: 
   }
 }
 
+function metricDown(
+  step: Instruction,
+  rows: usize,
+  point: usize,
+  tileStride: usize,
+  out: usize,
+  end: usize,
+): void {
+  const x = step.start * COLUMN;
+  const p = point + step.start * GROUP;
+  const fast = step.operation == Operation.Squared && step.parts == 1;
+  const width = step.width;
+  for (; out < end; out += COLUMN, rows += tileStride) {
+    if (fast) squaredDistance(rows + x, p, width, out);
+    else if (step.operation == Operation.Custom) custom(step.term, rows, point, 1, out);
+    else anyMetric(step, rows + x, p, out);
+  }
+}
+
 /** @inline */
 function plusSquare(sum: v128, a: v128, b: v128): v128 {
   const difference = sub(a, b);
@@ -158,6 +188,22 @@ function squaredDistances(x: usize, p: usize, width: usize, out: usize): void {
     x += COLUMN;
   } while (x != end);
   store8(out, a0, b0, a1, b1, a2, b2, a3, b3);
+}
+
+/** The same for one point. @inline */
+function squaredDistance(x: usize, p: usize, width: usize, out: usize): void {
+  let a = splat(0);
+  let b = a;
+  const end = x + width * COLUMN;
+  do {
+    const w = v128.load_splat<real>(p);
+    a = plusSquare(a, v128.load(x), w);
+    b = plusSquare(b, v128.load(x, 16), w);
+    p += GROUP;
+    x += COLUMN;
+  } while (x != end);
+  v128.store(out, a);
+  v128.store(out, b, 16);
 }
 
 /** A tile against one point. */
