@@ -1,6 +1,6 @@
 // k(x, P) V over params.span groups of four points of P, without storing the kernel, for the host to add up in
 // f64. V has params.width groups of four columns, and is stored as 4 × 4 matrices, group of points by group of
-// points. A thread takes 4 rows × PANEL columns of the result.
+// points. A thread takes 4 rows × STRIP columns of the result.
 
 @group(0) @binding(2) var<storage> rows: array<vec4f>;
 @group(0) @binding(3) var<storage> block: array<vec4f>;

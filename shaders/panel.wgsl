@@ -1,6 +1,6 @@
-// The blocked pass, part 2, where the time goes: scratch -= L L[P]ᵀ. A thread keeps 4 rows × PANEL columns in
-// registers, so five loads feed 64 multiply-adds. Neighbouring workgroups share a tile of L through the cache,
-// and all the threads of one read the same entries of the block.
+// The blocked pass, part 2, where the time goes: scratch -= L L[P]ᵀ. A thread keeps 8 rows × PANEL columns in
+// registers, four rows from each of two tiles, so four loads feed 64 multiply-adds. Neighbouring workgroups share
+// their tiles of L through the cache, and all the threads of one read the same entries of the block.
 
 @group(0) @binding(2) var<storage> rows: array<vec4f>;
 @group(0) @binding(3) var<storage> block: array<vec4f>;
@@ -30,22 +30,27 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
   if group.x * PANEL >= state.count {
     return;
   }
-  let r = rowsAt(group.y, t);
-  let s = scratchAt(group.y, t) + group.x * PANEL * LANES;
-  var q0 = load(s);
-  var q1 = load(s + 4 * LANES);
-  var q2 = load(s + 8 * LANES);
-  var q3 = load(s + 12 * LANES);
+  // An odd last tile is paired with itself, and the thread stores the same sums twice.
+  let tiles = min(2 * group.y + vec2u(0, 1), vec2u(params.tiles - 1));
+  let r = vec2u(rowsAt(tiles.x, t), rowsAt(tiles.y, t));
+  let s = vec2u(scratchAt(tiles.x, t), scratchAt(tiles.y, t)) + group.x * PANEL * LANES;
+  var q0 = load(s.x);
+  var q1 = load(s.x + 4 * LANES);
+  var q2 = load(s.y);
+  var q3 = load(s.y + 4 * LANES);
   for (var column = params.factor; column < params.factor + params.rank; column++) {
-    let l = rows[r + column * LANES];
+    let upper = rows[r.x + column * LANES];
+    let lower = rows[r.y + column * LANES];
     let w = (column * BLOCK + group.x * PANEL) / 4;
-    q0 = less(q0, l, block[w]);
-    q1 = less(q1, l, block[w + 1]);
-    q2 = less(q2, l, block[w + 2]);
-    q3 = less(q3, l, block[w + 3]);
+    let left = block[w];
+    let right = block[w + 1];
+    q0 = less(q0, upper, left);
+    q1 = less(q1, upper, right);
+    q2 = less(q2, lower, left);
+    q3 = less(q3, lower, right);
   }
-  store(s, q0);
-  store(s + 4 * LANES, q1);
-  store(s + 8 * LANES, q2);
-  store(s + 12 * LANES, q3);
+  store(s.x, q0);
+  store(s.x + 4 * LANES, q1);
+  store(s.y, q2);
+  store(s.y + 4 * LANES, q3);
 }

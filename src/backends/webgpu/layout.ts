@@ -7,7 +7,9 @@ import { BLOCK } from '../backend.js';
 /** Rows in a tile. */
 export const TILE = 256;
 /** Columns in a thread's part of the panel pass. */
-export const PANEL = 16;
+export const PANEL = 8;
+/** Columns in a thread's part of a kernel product. */
+export const STRIP = 16;
 /** Tiles that one workgroup scans before it reduces: barriers cost more than loads. */
 export const SPAN = 64;
 export const BINS = 2048;
@@ -56,6 +58,7 @@ const INTEGERS = {
   TILE,
   LANES: TILE / 4,
   PANEL,
+  STRIP,
   SPAN,
   BINS,
   RESIDUAL,

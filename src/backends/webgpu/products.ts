@@ -1,7 +1,7 @@
 /** The long reductions: the GPU sums spans of them in f32, and the host adds the spans in f64. */
 import { asColumn, roundUp, rowRange, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import type { Columns } from '../backend.js';
-import { FEATURES, PANEL, SPAN, TILE, toColumns, toTiles } from './layout.js';
+import { FEATURES, STRIP, SPAN, TILE, toColumns, toTiles } from './layout.js';
 import type { Pipeline } from './pipelines.js';
 import type { Shard, Shards } from './shards.js';
 import type { Buffers, Stream } from './stream.js';
@@ -80,7 +80,7 @@ export async function kernelProduct(context: ProductContext, points: Matrix, v: 
   const { stream, shards, pipeline, terms } = context;
   const result = zeros(shards.rowCount, v.shape[1]);
   const width = Math.ceil(v.shape[1] / 4);
-  const panels = Math.ceil(v.shape[1] / PANEL);
+  const panels = Math.ceil(v.shape[1] / STRIP);
   const span = Math.max(1, Math.min(256, Math.floor(MAX_ITERATIONS / (shards.factor + 128))));
   const batch = 4 * Math.min(32 * span, Math.floor(shards.maxBytes / (16 * shards.factor)));
   for (let first = 0; first < points.shape[0]; first += batch) {

@@ -164,7 +164,13 @@ export class GpuWorkspace implements Workspace {
   }
 
   private panel(shard: Shard, rank: number): void {
-    this.gpu.run('panel', shard, { rank }, [BLOCK / PANEL, shard.tiles], shard.tiles * TILE * BLOCK * rank);
+    this.gpu.run(
+      'panel',
+      shard,
+      { rank },
+      [BLOCK / PANEL, Math.ceil(shard.tiles / 2)],
+      shard.tiles * TILE * BLOCK * rank,
+    );
   }
 
   private substitute(shard: Shard): void {
