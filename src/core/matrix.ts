@@ -74,7 +74,7 @@ export function columnRange({ data, shape: [rows, columns] }: Matrix, start: num
   const count = Math.min(end, columns) - start;
   const result = zeros(rows, count, precisionOf(data));
   for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < count; j++) result.data[i * count + j] = data[i * columns + start + j];
+    result.data.set(data.subarray(i * columns + start, i * columns + start + count), i * count);
   }
   return result;
 }

@@ -91,6 +91,7 @@ export async function gram(
     typeof weights === 'number' ? undefined : weights.map((w) => w / size),
   );
   scale(result.data, size);
+  if (rows === columns) return mirror(result);
   paste(mirror(columnRange(result, columns - rows, columns)), result, 0, columns - rows);
   return result;
 }
