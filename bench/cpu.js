@@ -3,7 +3,7 @@ import { randomPoints, timeFactor } from '../dist/check.js';
 import { createBackend, farthestPoints, pivotedCholesky } from '../dist/index.js';
 import { inFreshProcess, peakMemory, pythonWith } from './machine.js';
 import { peakRate } from './micro-kernel.js';
-import { demand, megabytes, seconds, table, timed, times } from './report.js';
+import { demand, megabytes, race, seconds, table, timed, times } from './report.js';
 import { repeatsFor, standard, WORKLOADS } from './workloads.js';
 
 const backend = 'wasm';
@@ -12,8 +12,11 @@ export async function peers() {
   const numpy = pythonWith('numpy');
   const rows = [];
   let version;
-  function compare(name, ours, { x, kernel, rank }, repeats) {
-    const theirs = numpy?.('cholesky', x, { kernel, rank, repeats });
+  async function compare(name, { x, kernel, rank }, run, repeats = repeatsFor({ x })) {
+    const { ours, theirs } = await race(
+      { ours: () => run(repeats), theirs: () => numpy?.('cholesky', x, { kernel, rank, repeats }) },
+      3,
+    );
     version = theirs?.version;
     demand(!theirs || Math.abs(theirs.traceError / ours.traceError - 1) < 0.2, `NumPy's error on ${name}`);
     const peer = theirs ? [seconds(theirs.seconds), times(theirs.seconds / ours.seconds)] : ['', ''];
@@ -21,16 +24,17 @@ export async function peers() {
   }
   for (const [name, make] of Object.entries(WORKLOADS)) {
     const workload = make();
-    const repeats = repeatsFor(workload);
-    compare(
-      name,
-      await timeFactor(workload, { backend, precision: workload.precision }, repeats),
-      workload,
-      repeats,
+    await compare(name, workload, (repeats) =>
+      timeFactor(workload, { backend, precision: workload.precision }, repeats),
     );
   }
-  compare('Standard, with `matrix()`', await withMatrix(standard(), 7), standard(), 7);
-  compare('Standard, first call', inFreshProcess('cpu.js', 'firstCall', [100_000]), standard(), 1);
+  await compare('Standard, with `matrix()`', standard(), (repeats) => withMatrix(standard(), repeats));
+  await compare(
+    'Standard, first call',
+    standard(),
+    () => inFreshProcess('cpu.js', 'firstCall', [100_000]),
+    1,
+  );
   table(`Greedy pivots on wasm, and in NumPy ${version ?? ''}`, ['Workload', 'wasm', 'NumPy', 'Ratio'], rows);
 }
 
@@ -56,15 +60,16 @@ export async function firstCall(rows, repeats = 1) {
 
 export async function rules() {
   const workload = standard();
-  const runs = {};
-  for (const pivoting of ['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'])
-    runs[`\`${pivoting}\``] = await timeFactor(workload, { backend, pivoting }, 7);
   const { x, kernel, rank } = workload;
-  const nystroem = pythonWith('sklearn')?.('nystroem', x, { kernel, rank, repeats: 7 });
-  if (nystroem) runs[`Nystroem, scikit-learn ${nystroem.version}`] = nystroem;
+  const sklearn = pythonWith('sklearn');
+  const contender = (pivoting) => [`\`${pivoting}\``, () => timeFactor(workload, { backend, pivoting }, 3)];
+  const runs = await race({
+    ...Object.fromEntries(['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'].map(contender)),
+    "scikit-learn's Nystroem": () => sklearn?.('nystroem', x, { kernel, rank, repeats: 3 }),
+  });
   const [greedy] = Object.values(runs);
   const row = ([name, run]) => [
-    name,
+    run.version ? `${name} (${run.version})` : name,
     seconds(run.seconds),
     times(run.seconds / greedy.seconds),
     run.traceError.toExponential(1),
@@ -79,15 +84,15 @@ export async function rules() {
 export async function threads() {
   const workload = standard();
   const limit = (workload.x.shape[0] * workload.rank ** 2) / 2 / (await peakRate());
-  const rows = [];
-  let single;
-  for (const count of [1, 2]) {
-    const limited = await createBackend({ kind: backend, threads: count });
-    const run = await timeFactor(workload, { backend: limited }, 7);
-    limited.dispose();
-    single ??= run.seconds;
-    rows.push([count, seconds(run.seconds), times(single / run.seconds), seconds(limit / count)]);
-  }
+  const backends = await Promise.all([1, 2].map((count) => createBackend({ kind: backend, threads: count })));
+  const runs = await race(backends.map((limited) => () => timeFactor(workload, { backend: limited }, 3)));
+  for (const limited of backends) limited.dispose();
+  const rows = Object.values(runs).map((run, i) => [
+    i + 1,
+    seconds(run.seconds),
+    times(runs[0].seconds / run.seconds),
+    seconds(limit / (i + 1)),
+  ]);
   table(
     "Threads, and N rank² / 2 at the micro-kernel's peak rate",
     ['Threads', 'Time', 'Speed-up', 'Limit'],
@@ -95,9 +100,14 @@ export async function threads() {
   );
 }
 
-export function scale() {
+export async function scale() {
   const sizes = [100_000, 1_000_000];
-  const runs = sizes.map((rows) => inFreshProcess('cpu.js', 'firstCall', [rows, 4]));
+  const runs = Object.values(
+    await race(
+      sizes.map((rows) => () => inFreshProcess('cpu.js', 'firstCall', [rows, 4])),
+      2,
+    ),
+  );
   const row = (run, i) => [
     sizes[i].toLocaleString('en'),
     seconds(run.seconds),

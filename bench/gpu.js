@@ -41,30 +41,36 @@ async function schedules(backend, workload) {
   );
 }
 
-/** Given pivots come 64 to a pass. From rank 320 on, L does not move, so the time is that of the passes alone. */
+/**
+ * Given pivots come 64 to a pass, and L does not move in those that start at ranks 192 and 448. The later gives the
+ * rate of the whole pass, with its kernel values and substitution. The two differ only in the product's depth.
+ */
 async function panel(backend, device, { x, kernel, rank }) {
-  const first = 320;
   const greedy = await pivotedCholesky(x, kernel, { backend: 'wasm', rank });
   greedy.dispose();
-  let whole = 0;
-  for (let repeat = 0; repeat < 3; repeat++) {
+  let [early, late] = [Infinity, Infinity];
+  for (let repeat = 0; repeat < 4; repeat++) {
     const clock = {};
     const onProgress = ({ done }) => (clock[done] = performance.now() / 1000);
     const factor = await pivotedCholesky(x, kernel, { backend, pivoting: greedy.pivots, onProgress });
     demand((await pivotColumnError(x, kernel, factor)) < 1e-5, 'the factor on given pivots');
     factor.dispose();
-    whole = Math.max(whole, (x.shape[0] * (rank ** 2 - first ** 2)) / 2 / (clock[rank] - clock[first]));
+    [early, late] = [Math.min(early, clock[256] - clock[192]), Math.min(late, clock[512] - clock[448])];
   }
-  const rows = [['The whole pass, on 4 × 16 tiles', (whole / 1e9).toFixed(2), '']];
-  for (const height of [4, 8]) {
-    const bare = await tileRate(device, height, x.shape[0], rank);
-    rows.push([
-      `A bare product, on ${height} × 16 tiles`,
-      (bare / 1e9).toFixed(2),
-      `${Math.round((100 * whole) / bare)}%`,
-    ]);
-  }
-  table('The panel pass', ['', 'G multiply-adds/s', 'The pass reaches'], rows);
+  const [rows] = x.shape;
+  const bare = [await tileRate(device, 4, rows, rank), await tileRate(device, 8, rows, rank)];
+  const row = ([name, rate]) => [
+    name,
+    (rate / 1e9).toFixed(2),
+    ...bare.map((limit) => `${Math.round((100 * rate) / limit)}%`),
+  ];
+  const rates = [
+    ['A bare product, 4 × 16 tiles', bare[0]],
+    ['A bare product, 8 × 16 tiles', bare[1]],
+    ["The pass's product", (rows * 64 * 256) / (late - early)],
+    ['The whole pass', (rows * 64 * 480) / late],
+  ];
+  table('The panel pass', ['', 'G multiply-adds/s', 'Of 4 × 16', 'Of 8 × 16'], rates.map(row));
 }
 
 async function tensorFlow(backend, device) {

@@ -31,8 +31,12 @@ export function pythonWith(module) {
   );
   if (!python)
     return void console.log(`\nNo Python has ${module}, so its peers are left out. PYTHON names one.`);
+  // A setting that pins OpenBLAS to an older processor's code would slow the peer.
+  const env = { ...process.env, OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined };
   return (name, { data, shape }, options = {}) => {
     const request = JSON.stringify({ name, shape, dtype: `f${data.BYTES_PER_ELEMENT}`, options });
-    return JSON.parse(execFileSync(python, [here('peers.py'), request], { input: data, maxBuffer: 2 ** 26 }));
+    return JSON.parse(
+      execFileSync(python, [here('peers.py'), request], { input: data, env, maxBuffer: 2 ** 26 }),
+    );
   };
 }

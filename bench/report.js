@@ -19,6 +19,18 @@ export async function timed(work) {
   return { result, seconds: (performance.now() - start) / 1000 };
 }
 
+/** The fastest run of each contender. They take turns, so that a slow spell of the machine falls on them all. */
+export async function race(contenders, rounds = 4) {
+  const best = {};
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, run] of Object.entries(contenders)) {
+      const result = await run();
+      if (result && !(best[name]?.seconds < result.seconds)) best[name] = result;
+    }
+  }
+  return best;
+}
+
 export function demand(condition, what) {
   if (!condition) throw new Error(`A result is wrong, so its time does not count: ${what}.`);
 }

@@ -14,5 +14,5 @@ export const WORKLOADS = {
   '2,000 points, rank 64': () => gaussianWorkload(2000, 8, 64),
 };
 
-/** Enough for the engine to warm up, and to find a quiet moment on a busy machine. */
-export const repeatsFor = ({ x }) => (x.shape[0] < 10_000 ? 100 : 7);
+/** Enough for the engine to warm up. */
+export const repeatsFor = ({ x }) => (x.shape[0] < 10_000 ? 200 : 3);
