@@ -44,8 +44,9 @@ function draw(results, colours) {
     }),
   );
   const size = [Math.max(names.length, 4) * width, top + 2 * height];
+  const left = (i) => methods.slice(0, i).reduce((sum, { length }) => sum + 50 + 6 * length, 12);
   const legend = methods.map(
-    (method, i) => `<g transform="translate(${12 + (i * size[0]) / methods.length},20)">
+    (method, i) => `<g transform="translate(${left(i)},20)">
       <path d="M0,0h16" stroke="${colours[method]}" stroke-width="3"/><text x="20" y="4">${method}</text></g>`,
   );
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${size.join(' ')}" font-family="sans-serif" font-size="11">

@@ -22,7 +22,7 @@ const python = pythonWith('sklearn');
 async function measure(workload, pivoting) {
   const runs = [];
   for (let seed = 0; seed < SEEDS; seed++)
-    runs.push(await timeFactor(workload, { backend: 'wasm', pivoting, seed, tolerance: 0 }));
+    runs.push(await timeFactor(workload, { backend: 'wasm', pivoting, seed, tolerance: 0 }, 3));
   const seconds = Math.min(...runs.map((run) => run.seconds));
   return { rank: workload.rank, seconds, error: mean(runs.map((run) => run.traceError)) };
 }
@@ -33,7 +33,8 @@ for (const path of positionals.length > 0 ? positionals : [fileURLToPath(SAMPLE)
   const { x } = rows(0, ROWS);
   const kernel = rbf({ lengthscale: Math.sqrt(x.shape[1]) });
   for (const method of RULES)
-    for (const rank of RANKS)
+    // From the highest, which warms the engine up for the short runs.
+    for (const rank of RANKS.toReversed())
       results.push({ name, method, ...(await measure({ name, x, kernel, rank }, method)) });
   const baselines = python?.('baselines', x, { kernel, ranks: RANKS, seeds: SEEDS }) ?? {};
   for (const [method, runs] of Object.entries(baselines))

@@ -114,7 +114,7 @@ def baselines(x, kernel, ranks, seeds):
         return solve_triangular(triangle, dense(kernel, centres, x), lower=True).T
 
     def measure(method, error, rank, seeds):
-        runs = [fastest(lambda: method(rank, seed), 1) for seed in range(seeds)]
+        runs = [fastest(lambda: method(rank, seed), 5 // seeds or 1) for seed in range(seeds)]
         return {
             "rank": rank,
             "seconds": min(seconds for seconds, _ in runs),

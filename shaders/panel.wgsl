@@ -32,16 +32,18 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
   }
   // An odd last tile is paired with itself, and the thread stores the same sums twice.
   let tiles = min(2 * group.y + vec2u(0, 1), vec2u(params.tiles - 1));
-  let r = vec2u(rowsAt(tiles.x, t), rowsAt(tiles.y, t));
+  var r = vec2u(rowsAt(tiles.x, t), rowsAt(tiles.y, t)) + params.factor * LANES;
   let s = vec2u(scratchAt(tiles.x, t), scratchAt(tiles.y, t)) + group.x * PANEL * LANES;
   var q0 = load(s.x);
   var q1 = load(s.x + 4 * LANES);
   var q2 = load(s.y);
   var q3 = load(s.y + 4 * LANES);
-  for (var column = params.factor; column < params.factor + params.rank; column++) {
-    let upper = rows[r.x + column * LANES];
-    let lower = rows[r.y + column * LANES];
-    let w = (column * BLOCK + group.x * PANEL) / 4;
+  let first = (params.factor * BLOCK + group.x * PANEL) / 4;
+  let end = first + params.rank * (BLOCK / 4);
+  for (var w = first; w < end; w += BLOCK / 4) {
+    let upper = rows[r.x];
+    let lower = rows[r.y];
+    r += LANES;
     let left = block[w];
     let right = block[w + 1];
     q0 = less(q0, upper, left);

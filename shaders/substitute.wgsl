@@ -13,6 +13,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
   let first = params.factor + select(params.rank, 0, params.distances == 1);
   for (var slot = 0u; slot < state.count; slot += 4) {
     let s = scratchAt(group.x, t) + slot * LANES;
+    let quad = slot / 4;
     var a = scratch[s];
     var b = scratch[s + LANES];
     var c = scratch[s + 2 * LANES];
@@ -20,7 +21,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
     let end = first + select(slot, 0, params.distances == 1);
     for (var column = first; column < end; column++) {
       let l = rows[r + column * LANES];
-      let w = block[(column * BLOCK + slot) / 4];
+      let w = block[column * (BLOCK / 4) + quad];
       a -= l * w.x;
       b -= l * w.y;
       c -= l * w.z;
@@ -29,7 +30,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
     // Each new column is taken from the later ones of the four, which then move up a place.
     for (var i = 0u; i < min(4, state.count - slot); i++) {
       let l = addColumn(&lane, r, slot + i, a);
-      let w = block[((end + i) * BLOCK + slot) / 4];
+      let w = block[(end + i) * (BLOCK / 4) + quad];
       a = b - l * w[min(i + 1, 3)];
       b = c - l * w[min(i + 2, 3)];
       c = d - l * w.w;

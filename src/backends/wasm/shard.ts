@@ -98,13 +98,19 @@ export class Shard {
     };
   }
 
-  gather(indices: ArrayLike<number>, rank: number): Matrix {
+  /** `data` is room for the result. */
+  gather(
+    indices: ArrayLike<number>,
+    rank: number,
+    data = floats(this.heap.precision, indices.length * rank),
+  ): Matrix {
     const { heap } = this;
     return this.run((allocate) => {
       const out = allocate(indices.length * rank * heap.size);
       for (let i = 0; i < indices.length; i++)
         heap.exports.readRow(indices[i], rank, out + i * rank * heap.size);
-      return { data: heap.reals(out, indices.length * rank).slice(), shape: [indices.length, rank] };
+      data.set(heap.reals(out, indices.length * rank));
+      return { data: data.subarray(0, indices.length * rank), shape: [indices.length, rank] };
     });
   }
 

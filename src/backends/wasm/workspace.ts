@@ -46,7 +46,7 @@ type ShardMethod = {
 /** Kernel evaluations in one request, which bounds how long an abandoned one runs on. */
 const PAIRS_PER_REQUEST = 2 ** 25;
 /** Entries of L in one reply, which bounds the memory that `matrix` needs beside its result. */
-const ENTRIES_PER_REPLY = 2 ** 20;
+const ENTRIES_PER_REPLY = 2 ** 18;
 
 /** Where the rows are sorted, the best may all be in one shard. */
 const MIN_NOMINEES = 64;
@@ -208,8 +208,14 @@ export class WasmWorkspace implements Workspace {
     take: (part: Matrix, first: number) => void,
   ): Promise<void> {
     const count = Math.ceil(ENTRIES_PER_REPLY / (rank + 1));
+    // One buffer goes back and forth, because fresh pages cost more than filling them does.
+    let room: Floats | undefined;
     for (let first = 0; first < rows.length; first += count) {
-      take(await this.call(shard, 'gather', rows.slice(first, first + count), rank), first);
+      this.live();
+      const args = [rows.slice(first, first + count), rank, room];
+      const part = (await shard.runner.request('call', [shard.id, 'gather', args], room)) as Matrix;
+      take(part, first);
+      room = part.data;
     }
   }
 

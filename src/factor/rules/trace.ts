@@ -12,7 +12,7 @@ import { argmax, Candidates, distinct, residualSampler } from './candidates.js';
 
 /** For each block. More of either lowers the error a little, at a cost that does not depend on N. */
 const CANDIDATES = 512;
-const PROBES = 1408;
+const PROBES = 1280;
 
 /** What the choice needs to know of R, the candidates' columns of K − L Lᵀ. */
 interface Sketch {

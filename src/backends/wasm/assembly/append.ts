@@ -49,7 +49,7 @@ export function append(
   }
   for (; tile < end; tile++) {
     evaluate(program, features + tile * width * COLUMN, points, width, count);
-    touch(tile, rank);
+    touch(tile, rank + count);
     const earliest = v128.pmin<real>(
       v128.load(pivotAt + tile * COLUMN),
       v128.load(pivotAt + tile * COLUMN, 16),
@@ -68,9 +68,9 @@ export function append(
 }
 
 /** WebAssembly has no prefetch. These loads miss the cache together, where the micro-kernel's would miss one by one. */
-function touch(tile: usize, rank: usize): void {
+function touch(tile: usize, columns: usize): void {
   let bits: u32 = 0;
-  for (let first: usize = 0; first < rank; first += SLAB) {
+  for (let first: usize = 0; first < columns; first += SLAB) {
     const l = columnAt(tile, first);
     bits |= load<u32>(l) | load<u32>(l, 64) | load<u32>(l, 128) | load<u32>(l, 192);
     bits |= load<u32>(l, 256) | load<u32>(l, 320) | load<u32>(l, 384) | load<u32>(l, 448);
