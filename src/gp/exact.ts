@@ -24,7 +24,7 @@ import { dot, maxAbs } from '../linalg/vector.js';
 import { columnDots } from '../solve/cg.js';
 import { KernelOperator } from '../solve/matrix-free.js';
 import { solveRelative } from '../solve/solve.js';
-import { KernelSystem, remedy, type Solution } from '../solve/system.js';
+import { KernelSystem, quadraticForms, remedy, type Solution } from '../solve/system.js';
 import { joinNoise, type Engine, type ExactState, type Observations, type Posterior } from './model.js';
 import { addRows, emptySums, likelihoodBounds, type Bounds } from './sums.js';
 
@@ -66,8 +66,8 @@ export class ExactPosterior implements Posterior {
           `the residual is ${result.worst.toPrecision(2)}, above the tolerance of ${tolerance}`,
         );
         const [alpha, r] = [result.solution.data as Float64Array, result.residual];
-        // For any α with residual r, yᵀA⁻¹y = (y + r)ᵀα + rᵀA⁻¹r, and A is at least the noise.
-        const lower = dot(y, alpha) + dot(r.data, alpha);
+        // The term that the estimate of yᵀA⁻¹y drops is rᵀA⁻¹r, and A is at least the noise.
+        const [lower] = quadraticForms(asColumn(y), result);
         const upper =
           lower +
           columnDots(
@@ -148,14 +148,14 @@ export class ExactPosterior implements Posterior {
     return mean;
   }
 
-  /** For any s with residual r, kᵀA⁻¹k = (k + r)ᵀs + rᵀA⁻¹r. The last term is dropped, which errs upwards. */
+  /** The prior less kᵀA⁻¹k, which errs upwards. */
   async variance(x: Matrix, task: Task): Promise<Float64Array> {
     const variance = new Float64Array(x.shape[0]);
-    await this.solveQueries(x, task, async ({ start, prior, k, solution, residual }) => {
-      const [explained, correction] = [columnDots(k, solution), columnDots(residual, solution)];
-      prior.forEach(
-        (value, c) =>
-          (variance[start + c] = Math.min(value, Math.max(0, value - explained[c] - correction[c]))),
+    await this.solveQueries(x, 'variances', task, async (batch) => {
+      const explained = quadraticForms(batch.k, batch);
+      variance.set(
+        batch.prior.map((value, c) => Math.min(value, Math.max(0, value - explained[c]))),
+        batch.start,
       );
     });
     return variance;
@@ -172,22 +172,16 @@ export class ExactPosterior implements Posterior {
     const [queries, training] = [space.embed(x), space.embed(this.state.x)];
     const covariance = zeros(n, n);
     await task.using(KernelOperator.open(space, queries, training, n), (cross) =>
-      this.solveQueries(
-        x,
-        task,
-        async ({ start, solution }) => {
-          const part = await cross.times(solution);
-          await forRows(part, (entries, i) =>
-            entries.forEach(
-              (explained, c) =>
-                (entries[c] =
-                  space.scale * space.value(row(queries, i), row(queries, start + c)) - explained),
-            ),
-          );
-          paste(part, covariance, 0, start);
-        },
-        1e-3,
-      ),
+      this.solveQueries(x, 'covariances', task, async ({ start, solution }) => {
+        const part = await cross.times(solution);
+        await forRows(part, (entries, i) =>
+          entries.forEach(
+            (explained, c) =>
+              (entries[c] = space.scale * space.value(row(queries, i), row(queries, start + c)) - explained),
+          ),
+        );
+        paste(part, covariance, 0, start);
+      }),
     );
     // The covariance is singular but for the solver's error, so it gets the least jitter that lets it be factored.
     for (let jitter = 1e-14 * (maxAbs(covariance.data) + space.scale); ; jitter *= 10) {
@@ -202,14 +196,14 @@ export class ExactPosterior implements Posterior {
   }
 
   /**
-   * Solves for the columns k(X, x), BLOCK at a time. `margin` tightens the residual that is asked for. Variances need
-   * far smaller residuals than means do, so if f32 stalls on them the rest are solved in f64.
+   * Solves for the columns k(X, x), BLOCK at a time. These need far smaller residuals than means do, so if f32
+   * stalls on them the rest are solved in f64.
    */
   private async solveQueries(
     x: Matrix,
+    purpose: 'variances' | 'covariances',
     task: Task,
     take: (batch: Batch) => Promise<void>,
-    margin = 1,
   ): Promise<void> {
     const { kernel, state, noise } = this;
     const space = await this.bind('f64');
@@ -234,8 +228,19 @@ export class ExactPosterior implements Posterior {
           const allowed = prior.map((value) =>
             Math.max(state.tolerance * Math.min(least, value), rounding * value),
           );
-          const targets = allowed.map((error) => margin * Math.sqrt(error * least));
-          const result = await system.solve(k, targets, MAX_ITERATIONS, task.silent());
+          // A covariance's error is of first order in the residual, where a variance's is of second.
+          const targets = allowed.map(
+            (error) => (purpose === 'variances' ? 1 : 1e-3) * Math.sqrt(error * least),
+          );
+          const allowance = (explained: number, c: number): number =>
+            Math.max(state.tolerance * (prior[c] - explained), rounding * prior[c]);
+          const result = await system.solve(
+            k,
+            targets,
+            MAX_ITERATIONS,
+            task.silent(),
+            purpose === 'variances' ? allowance : undefined,
+          );
           if (result.outcome !== 'converged' && engine.precision === 'f32') return;
           demand(result, space, 'the variances cannot be solved for');
           await take({ ...result, start, prior, k });

@@ -8,8 +8,11 @@ export interface Iteration {
   precondition: Operator;
   /** For each column, the norm of the residual at which to stop. */
   targets: Float64Array;
-  /** Called after each step with the recurrence's residual norms. Returns whether there may be another. */
-  proceed(norms: Float64Array): Promise<boolean>;
+  /**
+   * Called after each step with the rise that it gave each column's estimate of bᵀA⁻¹b, or NaN if the column
+   * broke down. Returns whether to go on.
+   */
+  proceed(rises: Float64Array): Promise<boolean>;
 }
 
 /** The inner product of each column of a with the same column of b. */
@@ -56,7 +59,8 @@ export async function conjugateGradients(
     q = await apply(p);
     curvatures = columnDots(p, q);
     // Rounding can leave the matrix indefinite. Such a column has gone as far as it can.
-    active = active.map((live, c) => live && curvatures[c] > 0);
+    const broken = active.map((live, c) => live && !(curvatures[c] > 0));
+    active = active.map((live, c) => live && !broken[c]);
     const steps = columnDots(p, r).map((value, c) => (active[c] ? value / curvatures[c] : 0));
     addColumns(x, steps, p);
     addColumns(
@@ -66,7 +70,7 @@ export async function conjugateGradients(
     );
     const norms = columnNorms(r);
     active = active.map((live, c) => live && norms[c] > targets[c]);
-    if (!(await proceed(norms))) break;
+    if (!(await proceed(steps.map((step, c) => (broken[c] ? NaN : step * step * curvatures[c]))))) break;
   }
   return x;
 }

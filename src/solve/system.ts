@@ -14,6 +14,7 @@ import type { Kernel } from '../kernels/kernel.js';
 import { Random } from '../linalg/random.js';
 import { addScaled } from '../linalg/vector.js';
 import { columnDots, columnNorms, conjugateGradients, type Operator } from './cg.js';
+import { FormWatch, type Allowance } from './forms.js';
 import { KernelOperator } from './matrix-free.js';
 
 export interface SystemOptions {
@@ -75,18 +76,30 @@ export class KernelSystem implements Resource {
     return this.builder.f;
   }
 
-  /** Brings each column's residual norm down to its target, if it can. Entries of b should be of order 1. */
-  async solve(b: Matrix, targets: Float64Array, maxIterations: number, task: Task): Promise<Solution> {
+  /**
+   * Brings each column's residual norm down to its target, if it can. Given an allowance, it also ends once the
+   * quadratic forms have settled to within that. Entries of b should be of order 1.
+   */
+  async solve(
+    b: Matrix,
+    targets: Float64Array,
+    maxIterations: number,
+    task: Task,
+    allowance?: Allowance,
+  ): Promise<Solution> {
     let best = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b) };
     let iterations = 0;
+    const watch = allowance && new FormWatch(allowance);
     const shortfall = (norms: Float64Array): number =>
       norms.reduce((worst, norm, c) => Math.max(worst, norm > targets[c] ? norm / targets[c] : 0), 0);
     for (;;) {
       const before = shortfall(best.norms);
       if (before === 0) return { ...best, iterations, outcome: 'converged' };
       if (iterations >= maxIterations) return { ...best, iterations, outcome: 'out of iterations' };
-      // One run is asked for no more than its precision can give, so that a stall is noticed soon.
-      const reachable = this.factor.problem.space.precision === 'f32' ? 1e-4 : 1e-13;
+      // One run is asked for no more than its precision can give, so that a stall is noticed soon. But a watch ends
+      // the run itself, and would take a column that had been stopped for one that had settled.
+      const reachable = watch ? 0 : this.factor.problem.space.precision === 'f32' ? 1e-4 : 1e-13;
+      watch?.restart(quadraticForms(b, best));
       const correction = await conjugateGradients(best.residual, {
         apply: async (v) => this.plusNoise(await this.fast.times(v), v),
         precondition: this.precondition,
@@ -95,13 +108,15 @@ export class KernelSystem implements Resource {
             ? target
             : Math.max(0.9 * Math.min(target, best.norms[c] / 2), reachable * best.norms[c]),
         ),
-        proceed: async () => {
+        proceed: async (rises) => {
+          watch?.record(rises);
           await task.progress('solve', ++iterations, maxIterations);
-          return iterations < maxIterations;
+          return iterations < maxIterations && !watch?.isSettled();
         },
       });
       addScaled(correction.data, 1, best.solution.data);
       const next = { solution: correction, ...(await this.residual(b, correction)) };
+      if (watch?.isSettled(quadraticForms(b, next))) return { ...next, iterations, outcome: 'converged' };
       best = better(best, next);
       const after = shortfall(best.norms);
       if (after > 0.7 * before && iterations < maxIterations)
@@ -143,6 +158,13 @@ export class KernelSystem implements Resource {
 }
 
 type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms'>;
+
+/** For any s with residual r, bᵀA⁻¹b = (b + r)ᵀs + rᵀA⁻¹r. This drops the last term, so it errs downwards. */
+export function quadraticForms(b: Matrix, { solution, residual }: Candidate): Float64Array {
+  const forms = columnDots(b, solution);
+  addScaled(forms, 1, columnDots(residual, solution));
+  return forms;
+}
 
 /** Column by column, whichever has the smaller residual. */
 function better(a: Candidate, b: Candidate): Candidate {

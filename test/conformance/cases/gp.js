@@ -227,6 +227,18 @@ export default {
     near(both(await (await load(await fine.save())).predict(grid)), both(await fine.predict(grid)), 1e-3);
   },
 
+  async 'exact variances are right when the noise is far below the least eigenvalue'({ fit }) {
+    const [points, far] = [rowsOf(randomPoints('normal', 300, 6)), rowsOf(randomPoints('normal', 5, 6, 2))];
+    const [targets, rough] = [points.map(([u, v]) => u * v), matern({ lengthscale: 4 })];
+    const gp = await fit(points, targets, { kernel: rough, noise: 1e-9, method: 'exact', rank: 60 });
+    const { variance } = denseGP(points, targets, rough, 1e-9, far);
+    near(
+      (await gp.predict(far)).variance.map((value, i) => value / variance[i]),
+      variance.map(() => 1),
+      1e-3,
+    );
+  },
+
   async 'exact throws rather than return a wrong mean'({ fit }) {
     const options = { kernel: rbf({ lengthscale: 0.2 }), noise: 1e-18, method: 'exact' };
     await rejects(

@@ -1,0 +1,36 @@
+/**
+ * Stopping on the quadratic form bᵀA⁻¹b, for callers who want only that. Each step of conjugate gradients raises its
+ * estimate, and the error left is the sum of the rises to come (Hestenes and Stiefel). The bound ‖r‖² / noise on that
+ * error can be a million times too large, so the rise over the latest quarter of the steps stands for it.
+ */
+import { addScaled } from '../linalg/vector.js';
+
+/** The error allowed in column c, given the estimate of its form. */
+export type Allowance = (form: number, c: number) => number;
+
+const LEAST_STEPS = 8;
+
+/** Follows a solve through all its restarts, since a run's first steps are slow and would pass for an end. */
+export class FormWatch {
+  private readonly history: Float64Array[] = [];
+
+  constructor(private readonly allowed: Allowance) {}
+
+  restart(forms: Float64Array): void {
+    this.history.push(forms);
+  }
+
+  record(rises: Float64Array): void {
+    addScaled(rises, 1, this.history[this.history.length - 1]);
+    this.history.push(rises);
+  }
+
+  /** Whether the forms have stopped rising and, given their recomputed values, whether the recurrence was right. */
+  isSettled(recomputed?: Float64Array): boolean {
+    const { history, allowed } = this;
+    const earlier = history.at(-1 - Math.max(LEAST_STEPS, Math.ceil(history.length / 4)));
+    const near = (others: Float64Array): boolean =>
+      history[history.length - 1].every((form, c) => Math.abs(form - others[c]) <= allowed(form, c));
+    return earlier !== undefined && near(earlier) && (!recomputed || near(recomputed));
+  }
+}
