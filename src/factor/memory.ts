@@ -6,7 +6,7 @@ import { LIMITS } from '../core/limits.js';
 import { roundUp, type Matrix } from '../core/matrix.js';
 
 /** The most columns of L that fit in `bytes` beside these points. */
-export function rankThatFits({ precision }: Space, [rows, width]: Matrix['shape'], bytes: number): number {
+function rankThatFits({ precision }: Space, [rows, width]: Matrix['shape'], bytes: number): number {
   // Backends pad the rows to 256 and the columns to 16, and keep a few numbers for each row.
   const columns = bytes / (roundUp(rows, 256) * (precision === 'f32' ? 4 : 8)) - width - 4;
   return Math.max(0, 16 * Math.floor(columns / 16));

@@ -4,7 +4,7 @@ import type { Kernel, LeafKernel } from '../kernels/kernel.js';
 import { at, columnsRead, isComposite, leaves, mapLeaves } from '../kernels/structure.js';
 import { moments } from '../linalg/vector.js';
 
-export const FITTED = ['variance', 'lengthscale', 'alpha', 'period', 'offset'] as const;
+const FITTED = ['variance', 'lengthscale', 'alpha', 'period', 'offset'] as const;
 export type Fitted = (typeof FITTED)[number];
 
 /** One number in the vector. */

@@ -15,7 +15,7 @@ export async function cholesky(a: Matrix, from = 0): Promise<boolean> {
   return true;
 }
 
-export function choleskyRow(a: Matrix, i: number): boolean {
+function choleskyRow(a: Matrix, i: number): boolean {
   const entries = row(a, i);
   solveLower(a, entries.subarray(0, i));
   const pivot = entries[i] - dot(entries, entries, i);

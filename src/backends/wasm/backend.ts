@@ -18,7 +18,7 @@ import { Heap } from './heap.js';
 import { HEAP_BYTES, type Setup } from './host.js';
 import { loadModule } from './modules.js';
 import { LocalRunner, WorkerRunner, type Runner } from './runners.js';
-import { RUN } from './shard.js';
+import { RUN } from './tiles.js';
 import { WasmWorkspace, type Place } from './workspace.js';
 
 /** A thread should have this many multiply-adds, about 5 ms of them, to repay its messages. */

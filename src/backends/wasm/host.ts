@@ -2,7 +2,8 @@
 import { asColumn, concatenate, type Floats, type Matrix, type Precision } from '../../core/matrix.js';
 import type { Block, Rows, StepPlan, Survey } from '../backend.js';
 import { Heap } from './heap.js';
-import { Shard, type ShardKernel } from './shard.js';
+import { Shard } from './shard.js';
+import type { ShardKernel } from './tiles.js';
 
 export interface Setup extends ShardKernel {
   module: WebAssembly.Module;

@@ -27,7 +27,8 @@ import type {
 import type { Account } from '../budget.js';
 import type { Found, Nominees, Setup } from './host.js';
 import type { Runner } from './runners.js';
-import { SLAB, type Shard } from './shard.js';
+import type { Shard } from './shard.js';
+import { SLAB } from './tiles.js';
 
 /** Where one shard lives, and which rows it has. */
 export interface Place {

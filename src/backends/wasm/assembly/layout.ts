@@ -1,4 +1,4 @@
-// The shard that the passes work on. shard.ts, one folder up, draws its layout.
+// The shard that the passes work on. tiles.ts, one folder up, draws its layout.
 import { COLUMN } from './real';
 
 /** Columns in a slab of L. */
