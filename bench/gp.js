@@ -3,11 +3,11 @@
 //   npm run bench:gp -- solver FILE       npm run bench:gp -- forecast FILE   npm run bench:gp -- scale
 import { fitGP, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
 import { mean, readColumns, readRegression, rmse } from './data.js';
-import { inFreshProcess, machine } from './machine.js';
+import { inFreshProcess, machine, pythonWith } from './machine.js';
 import { demand, megabytes, seconds, table, timed } from './report.js';
 
-/** An exact variance costs a solve, so coverage is measured on this many test rows. */
-const EXACT_VARIANCES = 512;
+/** An exact variance costs a solve, so one batch is timed and checked, and LAPACK gives the rest. */
+const BATCH = 64;
 
 /** The split of the published figures: 64% to train and 20% to test. */
 async function split(path) {
@@ -20,30 +20,43 @@ async function split(path) {
   };
 }
 
+/** The variances at all the queries, of which the library's must match the first. */
+function denseVariances({ kernel, noise }, x, queries, first) {
+  const data = new Float64Array([...x.data, ...queries.data]);
+  const points = { data, shape: [x.shape[0] + queries.shape[0], x.shape[1]] };
+  const all = pythonWith('scipy')?.('variances', points, { training: x.shape[0], kernel, noise });
+  demand(
+    !all ||
+      first.every((value, i) => Math.abs(value - all[i]) < 1e-3 * (all[i] + noise) + 1e-6 * kernel.variance),
+    'the exact variances',
+  );
+  return all;
+}
+
 async function regression(method, paths) {
   const rows = [];
   for (const path of paths) {
     const { name, train, test } = await split(path);
     const fit = await timed(() => fitGP(train.x, train.y, { method }));
-    const [gp, all, some] = [fit.result, test(), test(method === 'exact' ? EXACT_VARIANCES : undefined)];
-    const error = rmse((await gp.predict(all.x, { variance: false })).mean, all.y);
-    const { result: band, seconds: time } = await timed(() => gp.predict(some.x, { includeNoise: true }));
-    const covered = mean(
-      some.y.map((y, i) => Math.abs(y - band.mean[i]) <= 1.96 * Math.sqrt(band.variance[i])),
-    );
+    const [gp, all, some] = [fit.result, test(), test(method === 'exact' ? BATCH : undefined)];
+    const { mean: predicted } = await gp.predict(all.x, { variance: false });
+    const { result, seconds: time } = await timed(() => gp.predict(some.x));
+    const variance =
+      method === 'exact' ? denseVariances(gp, train.x, all.x, result.variance) : result.variance;
+    const covers = (y, i) => Math.abs(y - predicted[i]) <= 1.96 * Math.sqrt(variance[i] + gp.noise);
     rows.push([
       name,
       train.x.shape.join(' × '),
-      error.toFixed(3),
-      `${(100 * covered).toFixed(1)}%`,
+      rmse(predicted, all.y).toFixed(3),
+      variance ? `${(100 * mean(all.y.map(covers))).toFixed(1)}%` : '',
       seconds(fit.seconds),
-      seconds((1000 * time) / some.y.length),
+      seconds((BATCH * time) / some.y.length),
     ]);
     gp.dispose();
   }
   table(
     `method: '${method}'`,
-    ['Data', 'Training set', 'RMSE', '95% intervals cover', 'Fit', '1,000 variances'],
+    ['Data', 'Training set', 'RMSE', '95% intervals cover', 'Fit', `${BATCH} variances`],
     rows,
   );
 }

@@ -96,6 +96,25 @@ def farthest(x, count, repeats):
     return {"plain": plain, "tuned": tuned}
 
 
+def variances(points, training, kernel, noise):
+    """A dense GP's latent variances, by LAPACK in f64. The points are the training rows, then the queries."""
+    from scipy.linalg import cholesky, solve_triangular
+
+    x, queries = points[:training], points[training:]
+
+    def columns(others):
+        k = np.empty((len(x), len(others)), order="F")
+        for start in range(0, len(others), 256):
+            k[:, start : start + 256] = kernel["variance"] * dense(kernel, others[start : start + 256], x).T
+        return k
+
+    k = columns(x)
+    k[np.diag_indices(len(x))] += noise
+    triangle = cholesky(k, lower=True, overwrite_a=True, check_finite=False)
+    v = solve_triangular(triangle, columns(queries), lower=True, overwrite_b=True, check_finite=False)
+    return list(kernel["variance"] - np.einsum("ij,ij->j", v, v))
+
+
 def baselines(x, kernel, ranks, seeds):
     """Trace norms of K less an approximation, relative to K's, with the time to make each from the points."""
     from scipy.linalg import eigvalsh, solve_triangular

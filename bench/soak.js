@@ -4,7 +4,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { randomPoints } from '../dist/check.js';
 import { createBackend, fitGP, matern, pivotedCholesky, rbf } from '../dist/index.js';
-import setUpAdapter from '../scripts/test-setup.js';
+import { adapterEnv } from '../scripts/browser.js';
 import { megabytes, table } from './report.js';
 import { importSource } from '../scripts/source.js';
 import { watch } from '../test/support/watch.js';
@@ -15,7 +15,8 @@ const IDLE_MS = 3500;
 /** Compiled code and the allocator's free lists may keep this much. A leaked factor is 2 to 20 MB. */
 const SLACK = 50e6;
 
-setUpAdapter();
+const { hasDriver } = await importSource('cli/probe.ts');
+if (!hasDriver()) Object.assign(process.env, adapterEnv('swiftshader'));
 setFlagsFromString('--expose-gc');
 const collect = runInNewContext('gc');
 const { requestAdapter } = await importSource('backends/webgpu/adapter.ts');

@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { PivcholError } from '../../src/core/errors.js';
 import { readTable, selectColumns, writeNpy } from '../../src/table/index.js';
 import { bytes, inChunks, load } from './helpers.js';
+import { searchOf } from '../support/search.js';
 
-const RUNS = { seed: 7, numRuns: 600 };
+const RUNS = searchOf(600);
 
 const TOKENS = [
   ...',;\t|"\n\n\n\r #[]{}:.-%\\\0\ufeffé',

@@ -5,6 +5,7 @@ import { customKernel, fitGP, loadGP, PivcholError } from 'pivchol';
 import { expect, test } from 'vitest';
 import { regression } from '../fixtures/independent.js';
 import { near, rejects } from '../support/assert.js';
+import { searchOf } from '../support/search.js';
 
 // Saved by format version 1, from the regression in the fixtures. These files are never made again.
 const [lowRank, exact] = ['low-rank', 'exact'].map((name) =>
@@ -91,8 +92,5 @@ test('any damage under a valid checksum gives finite predictions or a PivcholErr
         outcome,
     ).toBe(true);
   });
-  await fc.assert(property, {
-    seed: Number(process.env.PIVCHOL_SEED ?? 1),
-    numRuns: 300 * Number(process.env.PIVCHOL_EFFORT ?? 1),
-  });
+  await fc.assert(property, searchOf(300));
 });

@@ -1,11 +1,11 @@
 // Random kernels, shapes, scales, rules and calls, with each fast backend held to the reference.
-// PIVCHOL_SEED and PIVCHOL_EFFORT (a multiple of the usual number of runs) make a longer search.
 import fc from 'fast-check';
 import * as pivchol from 'pivchol';
 import { describe, expect, test } from 'vitest';
 import { randomPoints, replay, REPLAY_TOLERANCE, worst } from '../../src/check/index.ts';
 import { flat, near } from '../support/assert.js';
 import { dense, largest, rowsOf, timesTransposed } from '../support/dense.js';
+import { searchOf } from '../support/search.js';
 
 const magnitude = (low, high) =>
   fc.integer({ min: 4 * low, max: 4 * high }).map((quarter) => 10 ** (quarter / 4));
@@ -88,11 +88,7 @@ describe.each([
   { backend: 'wasm', precision: 'f64', runs: 40 },
   { backend: 'webgpu', precision: 'f32', runs: 6 },
 ])('$backend in $precision', ({ runs, ...where }) => {
-  const search = {
-    seed: Number(process.env.PIVCHOL_SEED ?? 1),
-    numRuns: runs * Number(process.env.PIVCHOL_EFFORT ?? 1),
-    endOnFailure: true,
-  };
+  const search = { ...searchOf(runs), endOnFailure: true };
   // The reference's own differences lose digits when the points are a hundred thousand lengthscales from the origin.
   const tolerance = Math.max(REPLAY_TOLERANCE[where.precision], 1e-9);
 
