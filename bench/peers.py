@@ -100,19 +100,16 @@ def variances(points, training, kernel, noise):
     """A dense GP's latent variances, by LAPACK in f64. The points are the training rows, then the queries."""
     from scipy.linalg import cholesky, solve_triangular
 
-    x, queries = points[:training], points[training:]
-
-    def columns(others):
-        k = np.empty((len(x), len(others)), order="F")
-        for start in range(0, len(others), 256):
-            k[:, start : start + 256] = kernel["variance"] * dense(kernel, others[start : start + 256], x).T
-        return k
-
-    k = columns(x)
-    k[np.diag_indices(len(x))] += noise
-    triangle = cholesky(k, lower=True, overwrite_a=True, check_finite=False)
-    v = solve_triangular(triangle, columns(queries), lower=True, overwrite_b=True, check_finite=False)
-    return list(kernel["variance"] - np.einsum("ij,ij->j", v, v))
+    # By blocks, because OpenBLAS crashes on one Cholesky factorization of over 25,000 rows. The queries' rows of the
+    # factor come with the rest.
+    factor = np.zeros((len(points), training), order="F")
+    for start in range(0, training, 1024):
+        end = min(start + 1024, training)
+        panel = kernel["variance"] * dense(kernel, points[start:], points[start:end])
+        panel -= factor[start:, :start] @ factor[start:end, :start].T
+        triangle = cholesky(panel[: end - start] + noise * np.eye(end - start), lower=True)
+        factor[end:, start:end] = solve_triangular(triangle, panel[end - start :].T, lower=True).T
+    return list(kernel["variance"] - np.einsum("ij,ij->i", factor[training:], factor[training:]))
 
 
 def baselines(x, kernel, ranks, seeds):

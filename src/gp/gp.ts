@@ -128,7 +128,16 @@ export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOption
   const rank = Math.min(checked.rank ?? (typeof pivoting === 'string' ? 512 : pivoting.length), rows);
   checkRank(rank);
   const fitNoise = noise === undefined || (typeof noise === 'number' && checked.optimize === true);
-  const problem = { x: points, y: targets, kernel, kernelGiven: 'kernel' in checked, noise, fitNoise, seed };
+  const problem = {
+    x: points,
+    y: targets,
+    kernel,
+    kernelGiven: 'kernel' in checked,
+    noise,
+    fitNoise,
+    exact,
+    seed,
+  };
 
   return Task.run(checked, async (task) => {
     const first = guess(problem);

@@ -29,6 +29,8 @@ export interface FitProblem {
   kernelGiven: boolean;
   noise?: PerRow;
   fitNoise: boolean;
+  /** Whether the fit that follows is exact. */
+  exact: boolean;
   seed: number;
 }
 
@@ -38,6 +40,8 @@ const STAGES = [
   { rows: 1024, evaluations: 30 },
   { rows: 2048, evaluations: 10 },
 ];
+/** An exact fit gains from finer detail than a low rank can hold, and from four times these rows it costs as much. */
+const EXACT_STAGE = { rows: 4096, evaluations: 6 };
 /** The starts' lengthscales, relative to the spread of the points. */
 const REACHES = [1, 0.15, 0.02];
 /** The noise starts at this share of the targets' variance, and is not fitted below the second. */
@@ -75,8 +79,9 @@ export async function fitHyperparameters(
   const coordinates = new Coordinates(slots, kernel, x, variance, scaled[0], starts[0]);
 
   const stages = STAGES.filter((_, i) => i === 0 || STAGES[i - 1].rows < n);
+  if (problem.exact && n >= 4 * EXACT_STAGE.rows) stages.push(EXACT_STAGE);
   const order =
-    n > STAGES[0].rows ? new Random(problem.seed).sample(n, STAGES[STAGES.length - 1].rows) : range(n);
+    n > STAGES[0].rows ? new Random(problem.seed).sample(n, stages[stages.length - 1].rows) : range(n);
   const arena = await backend.arena(BorderedMatrix.lengthFor(order.length));
   const costOf = (rows: number): number => Math.ceil((Math.min(rows, n) / STAGES[0].rows) ** 2.5);
   const total = stages.reduce(
