@@ -32,6 +32,8 @@ export default defineConfig({
     globalSetup: 'scripts/test-setup.js',
     // Dawn does not survive in worker threads.
     pool: 'forks',
+    // The default leaves a core free, which on two cores is half of them.
+    maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },

@@ -10,6 +10,9 @@ export function watch(device) {
     return buffer;
   };
   device.createShaderModule = (descriptor) => (seen.shaders++, createShaderModule.call(device, descriptor));
-  device.addEventListener('uncapturederror', ({ error }) => seen.errors.push(error.message));
+  const listener = ({ error }) => seen.errors.push(error.message);
+  device.addEventListener('uncapturederror', listener);
+  // Dawn never collects a device that has a listener.
+  device.lost.then(() => device.removeEventListener('uncapturederror', listener));
   return seen;
 }
