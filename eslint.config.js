@@ -23,7 +23,7 @@ const forbid = (files, ...patterns) => ({
 });
 
 export default ts.config(
-  { ignores: ['dist', 'demo-dist'] },
+  { ignores: ['dist', 'demo-dist', 'test/fixtures'] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, ...globals.node } } },
   {
@@ -31,6 +31,7 @@ export default ts.config(
     extends: [ts.configs.strict],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
+  { files: ['test/**'], rules: { '@typescript-eslint/explicit-function-return-type': 'off' } },
   Object.entries(layers).map(([layer, allowed]) =>
     forbid(
       [`src/${layer}/**`],

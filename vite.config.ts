@@ -28,7 +28,7 @@ export default defineConfig({
     },
   },
   test: {
-    include: ['test/**/*.test.js'],
+    include: ['test/**/*.test.ts'],
     globalSetup: 'scripts/test-setup.js',
     // Dawn does not survive in worker threads.
     pool: 'forks',

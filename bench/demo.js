@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { cpus, loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
 import { launchBrowser } from '../scripts/browser.js';
-import { serveDemo, Visitor } from '../test/demo/driver.js';
+import { serveDemo, Visitor } from '../scripts/demo-driver.js';
 
 const [VISITS, CHANGES, WARM_UP] = [5, 50, 10];
 const TARGET_SECONDS = 5;

@@ -7,7 +7,7 @@ import { createBackend, fitGP, matern, pivotedCholesky, rbf } from '../dist/inde
 import { adapterEnv } from '../scripts/browser.js';
 import { megabytes, table } from './report.js';
 import { importSource } from '../scripts/source.js';
-import { watch } from '../test/support/watch.js';
+import { watch } from '../scripts/watch.js';
 
 const RUNS = 500;
 /** The library stops idle workers after 3 s. */

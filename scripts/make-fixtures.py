@@ -1,4 +1,4 @@
-"""Writes test/fixtures/independent.js: answers from LAPACK and scikit-learn, which the tests hold every backend to.
+"""Writes test/fixtures/independent.ts: answers from LAPACK and scikit-learn, which the tests hold every backend to.
 
 Run it from the repository's root with NumPy, SciPy and scikit-learn installed.
 """
@@ -84,7 +84,7 @@ exports = {
     "pivotedQr": pivoted_qr,
     "regression": regression,
 }
-with open("test/fixtures/independent.js", "w") as out:
+with open("test/fixtures/independent.ts", "w") as out:
     out.write(f"// Made by scripts/make-fixtures.py with SciPy {scipy.__version__} and scikit-learn {sklearn.__version__}.\n")
     for name, value in exports.items():
         out.write(f"export const {name} = {json.dumps(value, default=lambda array: array.tolist())};\n")

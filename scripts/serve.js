@@ -7,6 +7,7 @@ const TYPES = {
   '.html': 'text/html; charset=utf-8',
   '.js': 'text/javascript; charset=utf-8',
   '.mjs': 'text/javascript; charset=utf-8',
+  '.ts': 'text/javascript; charset=utf-8',
   '.css': 'text/css; charset=utf-8',
   '.csv': 'text/csv; charset=utf-8',
   '.json': 'application/json',
@@ -14,6 +15,13 @@ const TYPES = {
   '.png': 'image/png',
   '.wasm': 'application/wasm',
 };
+
+/** TypeScript is served without its types, so that a page can import the tests. */
+async function contentsOf(file) {
+  if (extname(file) !== '.ts') return readFile(file);
+  const { transformWithOxc } = await import('vite');
+  return (await transformWithOxc(await readFile(file, 'utf8'), file)).code;
+}
 
 /** Serves a folder on a free loopback port. `url` has no trailing slash. */
 export async function serve(directory, { headers = {} } = {}) {
@@ -23,7 +31,7 @@ export async function serve(directory, { headers = {} } = {}) {
       const path = decodeURIComponent(new URL(request.url, 'http://localhost').pathname);
       const file = join(root, path.endsWith('/') ? `${path}index.html` : path);
       if (!file.startsWith(root + sep)) throw new Error('outside the folder');
-      const body = await readFile(file);
+      const body = await contentsOf(file);
       const type = TYPES[extname(file)] ?? 'application/octet-stream';
       response.writeHead(200, { 'Content-Type': type, ...headers }).end(body);
     } catch {

@@ -1,0 +1,13 @@
+// One suite for every backend, in Node and in Chrome. A case is a function of the context in support/targets.ts.
+import edges from './edges.ts';
+import factor from './factor.ts';
+import faults from './faults.ts';
+import gp from './gp.ts';
+import pivoting from './pivoting.ts';
+import solver from './solver.ts';
+
+export const cases = Object.fromEntries(
+  Object.entries({ factor, edges, faults, pivoting, solver, gp }).flatMap(([group, own]) =>
+    Object.entries(own).map(([name, run]) => [`${group}: ${name}`, run]),
+  ),
+);

@@ -1,0 +1,76 @@
+// What only a GPU can get wrong. `newDevice` gives a real device that the case may destroy.
+import { createBackend, customKernel, fitGP, matern, pivotedCholesky, rbf } from 'pivchol';
+import { randomPoints } from '../../src/check/index.ts';
+import { near, ok, rejects, same } from '../support/assert.ts';
+import { watch } from '../../scripts/watch.js';
+
+const x = randomPoints('normal', 3000, 4);
+
+export const gpuCases = (newDevice) => ({
+  async 'gpu: new hyperparameters, sizes and schedules compile nothing'({ factor, seen }) {
+    await factor([1, 2, 3], matern(), { rank: 2 });
+    const { shaders } = seen;
+    await factor(x, matern({ lengthscale: [1, 2, 1e-4, 4], variance: 9 }), { rank: 70 });
+    same(seen.shaders, shaders, 'the count of shaders');
+  },
+
+  async 'gpu: there is one readback for many steps'({ factor }) {
+    for (const schedule of ['stepwise', 'blocked']) {
+      ok((await factor(x, rbf(), { rank: 128, schedule })).stats.readbacks <= 12, 'few readbacks');
+    }
+  },
+
+  async 'gpu: shards that split as the rank grows keep their rows'({ factor, backendWith, seen }) {
+    const backend = await backendWith({ memoryLimit: 4e6 });
+    const f = await factor(x, rbf(), { backend, rank: 10 });
+    await f.extend({ rank: 200 });
+    ok([...seen.buffers].filter(({ label }) => label === 'pivchol shard').length > 4, 'several shards');
+    const whole = await factor(x, rbf(), { rank: 200 });
+    same(await f.matrix(), await whole.matrix());
+    const b = x.data.subarray(0, 3000);
+    near(await f.solve(b, 1), await whole.solve(b, 1), 1e-4);
+  },
+
+  async 'gpu: what it cannot run is refused, not passed on'({ factor }) {
+    await rejects(factor(x, rbf(), { precision: 'f64' }), 'invalid-input', /f64/);
+    await rejects(factor(x, customKernel({ js: () => 1 })), 'invalid-input', /wgsl/);
+    await rejects(
+      factor(x, customKernel({ js: () => 1, wgsl: 'nonesuch(a)' })),
+      'invalid-input',
+      /unresolved.*nonesuch/s,
+    );
+    await rejects(
+      factor(x, customKernel({ js: () => 1, wgsl: 'a[0] * b[0]' })),
+      'invalid-input',
+      /same function/,
+    );
+  },
+
+  async 'gpu: a lost device rejects the call and frees its buffers'() {
+    const device = await newDevice();
+    const seen = watch(device);
+    const backend = await createBackend({ kind: 'webgpu', device });
+    const earlier = await pivotedCholesky(x, rbf(), { backend, rank: 2 });
+    const onProgress = ({ done }) => done > 0 && device.destroy();
+    await rejects(pivotedCholesky(x, rbf(), { backend, onProgress }), 'device-lost');
+    await rejects(earlier.matrix(), 'device-lost');
+    earlier.dispose();
+    same(seen.buffers.size, 0, 'live buffers');
+  },
+
+  async "gpu: the library's own device is replaced after a loss, and models carry on"() {
+    const prototype = Object.getPrototypeOf(await newDevice());
+    const { createCommandEncoder } = prototype;
+    const backend = await createBackend({ kind: 'webgpu' });
+    const gp = await fitGP([0, 1, 2], [1, 2, 0], { backend, kernel: rbf(), noise: 0.1, pivoting: 'greedy' });
+    const before = await gp.predict([0.5]);
+    prototype.createCommandEncoder = function (descriptor) {
+      prototype.createCommandEncoder = createCommandEncoder;
+      this.destroy();
+      return this.createCommandEncoder(descriptor);
+    };
+    await rejects(pivotedCholesky(x, rbf(), { backend }), 'device-lost');
+    same((await gp.predict([0.5])).variance, before.variance);
+    backend.dispose();
+  },
+});

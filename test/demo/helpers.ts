@@ -1,0 +1,86 @@
+import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Papa from 'papaparse';
+import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
+import { launchBrowser } from '../../scripts/browser.js';
+import { serveDemo, Visitor } from '../../scripts/demo-driver.js';
+
+export const BROWSERS = [
+  { name: 'with WebGPU', webgpu: true },
+  { name: 'without WebGPU', webgpu: false },
+];
+export const PHONE = { width: 360, height: 740, isMobile: true, hasTouch: true };
+/** A query whose first result is quick. */
+export const SMALL = 'data=terrain&points=10000&rank=16&pivoting=greedy';
+
+class Tester extends Visitor {
+  constructor(page, url, folder) {
+    super(page, url);
+    this.folder = folder;
+  }
+
+  async upload(name, text) {
+    const file = join(this.folder, name);
+    writeFileSync(file, text);
+    await (await this.page.$('#file')).uploadFile(file);
+    await this.untilText('file-option', name);
+  }
+
+  /** Chrome gives a download its name only once it is complete. */
+  async download(id, name) {
+    const downloadPath = mkdtempSync(join(this.folder, 'download-'));
+    const session = await this.page.createCDPSession();
+    await session.send('Browser.setDownloadBehavior', { behavior: 'allow', downloadPath });
+    await this.click(id);
+    const file = join(downloadPath, name);
+    await vi.waitUntil(() => existsSync(file) && readFileSync(file).length > 0, { timeout: 100_000 });
+    await this.settled();
+    return readFileSync(file);
+  }
+
+  async predictions() {
+    const text = String(await this.download('download-predictions', 'predictions.csv'));
+    return Papa.parse(text, { header: true, dynamicTyping: true, skipEmptyLines: true }).data;
+  }
+
+  /** A blank canvas has one colour, and grey text or a few marks on a flat ground have at most 256. */
+  async expectPictures(...ids) {
+    for (const id of ids) expect((await this.picture(id)).colours, id).toBeGreaterThan(256);
+  }
+
+  /** The page shows three digits. */
+  async expectNumber(id, expected) {
+    expect(Math.abs((await this.number(id)) / expected - 1), `${id} against ${expected}`).toBeLessThan(6e-3);
+  }
+
+  async expectNoOverflow(width) {
+    expect(await this.page.evaluate(() => document.documentElement.scrollWidth)).toBe(width);
+  }
+}
+
+/** Gives `open`, which opens a tab for the length of a test, and fails the test if the tab had any problem. */
+export function useDemo() {
+  const browsers = new Map();
+  let site;
+  beforeAll(async () => void (site = await serveDemo()));
+  afterAll(async () => {
+    for (const browser of browsers.values()) await (await browser).close();
+    await site?.close();
+  });
+  return async function open(
+    query,
+    { webgpu = false, viewport = { width: 1100, height: 1000 }, setUp } = {},
+  ) {
+    if (!browsers.has(webgpu)) browsers.set(webgpu, launchBrowser({ webgpu }));
+    const page = await (await browsers.get(webgpu)).newPage();
+    const tester = new Tester(page, site.url, site.folder);
+    onTestFinished(async () => {
+      await page.close();
+      expect(tester.problems).toEqual([]);
+    });
+    await page.setViewport(viewport);
+    if (setUp) await page.evaluateOnNewDocument(setUp);
+    await page.goto(`${site.url}?${query}`);
+    return tester;
+  };
+}

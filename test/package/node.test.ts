@@ -1,0 +1,90 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { withoutDriver } from '../../scripts/browser.js';
+import { UserProject } from '../../scripts/user-project.js';
+import { examples } from './examples.ts';
+
+let project;
+beforeAll(() => {
+  project = new UserProject();
+  project.write(examples);
+});
+afterAll(() => project?.remove());
+
+test('publint has nothing to say', () => {
+  const { status, stdout } = project.tool('publint', 'run', '--strict', project.tarball);
+  expect(stdout).toContain('All good');
+  expect(status).toBe(0);
+});
+
+test('it has no dependency, and only the command line carries the CSV parser', () => {
+  const installed = join(project.folder, 'node_modules/pivchol');
+  const read = (name) => readFileSync(join(installed, name), 'utf8');
+  expect(JSON.parse(read('package.json')).dependencies).toBeUndefined();
+  const scripts = readdirSync(installed, { recursive: true }).filter((name) => name.endsWith('.js'));
+  expect(scripts.filter((name) => /papa/i.test(read(name)))).toEqual([join('dist', 'cli.js')]);
+});
+
+const TYPED = `
+  import { createBackend, fitGP, PivcholError, pivotedCholesky, rbf, type Factor } from 'pivchol';
+
+  export async function run(device: GPUDevice): Promise<number> {
+    using backend = await createBackend({ kind: 'webgpu', device });
+    using factor: Factor = await pivotedCholesky([[0], [1]], rbf(), { backend });
+    const gp = await fitGP([0, 1], [0, 1]);
+    // @ts-expect-error The options are typed.
+    await pivotedCholesky([0], rbf(), { pivoting: 'best' });
+    // @ts-expect-error So are the results.
+    const code: number = new PivcholError('disposed', '').code;
+    return code + factor.rank + (await gp.predict([2])).variance[0];
+  }`;
+
+test.each([
+  ['a fresh Vite app', { module: 'esnext', moduleResolution: 'bundler', lib: ['es2022', 'dom'], types: [] }],
+  // With no DOM library, nothing else declares GPUDevice.
+  [
+    'Node',
+    {
+      module: 'nodenext',
+      lib: ['es2022'],
+      types: ['node'],
+      typeRoots: [join(process.cwd(), 'node_modules/@types')],
+    },
+  ],
+])('the types resolve in %s', (_, options) => {
+  const compilerOptions = { target: 'es2022', strict: true, noEmit: true, skipLibCheck: false, ...options };
+  project.write({
+    'typed.ts': TYPED,
+    'tsconfig.json': JSON.stringify({ compilerOptions, files: ['typed.ts'] }),
+  });
+  expect(project.tool('tsc')).toMatchObject({ stdout: '', status: 0 });
+});
+
+test('without the optional Dawn, WebAssembly runs and WebGPU says what is missing', () => {
+  expect(project.run('node', ['script.mjs'])).toEqual({ status: 0, stdout: '128 wasm\n', stderr: '' });
+  expect(project.run('node', ['script.mjs', 'webgpu']).stderr).toContain('optional package "webgpu"');
+  const { status, stderr } = project.run('node_modules/.bin/pivchol', ['verify'], withoutDriver());
+  expect(stderr).toMatch(/^pivchol: .*\n$/);
+  expect(status).toBe(1);
+});
+
+describe('with Dawn', () => {
+  beforeAll(() => project.addDawn());
+
+  test.each(['wasm', 'webgpu'])(
+    'a script that never disposes of its %s factor exits by itself',
+    (backend) => {
+      expect(project.run('node', ['script.mjs', backend])).toMatchObject({
+        status: 0,
+        stdout: `128 ${backend}\n`,
+      });
+    },
+  );
+
+  test('pivchol verify finds an adapter by itself, and passes on both backends', () => {
+    const { status, stdout } = project.run('node_modules/.bin/pivchol', ['verify'], withoutDriver());
+    expect(stdout).toMatch(/^webgpu on [^]*All \d+ checks agree[^]*\nwasm on [^]*All \d+ checks agree/);
+    expect(status).toBe(0);
+  });
+});

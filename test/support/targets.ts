@@ -1,0 +1,42 @@
+// A backend to run the conformance cases on, with the checks that follow every case.
+import { createBackend, farthestPoints, fitGP, loadGP, pivotedCholesky, solveKernel } from 'pivchol';
+import { REPLAY_TOLERANCE } from '../../src/check/index.ts';
+import { ok } from './assert.ts';
+import { watch } from '../../scripts/watch.js';
+
+/** `device` is for kind 'webgpu'. */
+export function target({ kind, precision = kind === 'reference' ? 'f64' : 'f32', device }) {
+  const seen = device && watch(device);
+  return async function run(testCase) {
+    const owned = [];
+    const own = async (pending) => owned[owned.push(await pending) - 1];
+    const backend = await createBackend({ kind, device });
+    const options = { backend, precision };
+    const context = {
+      kind,
+      options,
+      seen,
+      /** What rounding may do to an entry of K, relative to the largest. */
+      tolerance: REPLAY_TOLERANCE[precision],
+      single: precision === 'f32',
+      backendWith: (more) => own(createBackend({ kind, device, ...more })),
+      factor: (x, kernel, more) => own(pivotedCholesky(x, kernel, { ...options, ...more })),
+      fit: (x, y, more) => own(fitGP(x, y, { ...options, ...more })),
+      load: (bytes, more) => own(loadGP(bytes, { ...options, ...more })),
+      solve: (x, kernel, b, more) => solveKernel(x, kernel, b, { ...options, ...more }),
+      farthest: (x, count, more) => farthestPoints(x, count, { ...options, ...more }),
+    };
+    try {
+      await testCase(context);
+      // Factors and models only: disposing a backend would hide what they had leaked.
+      for (const resource of owned) if (!resource.info) resource.dispose();
+      ok(
+        !seen?.buffers.size,
+        `no leaked buffer, not ${[...(seen?.buffers ?? [])].map(({ label }) => label)}`,
+      );
+      ok(!seen?.errors.length, `no GPU error, not ${seen?.errors}`);
+    } finally {
+      for (const resource of [...owned, backend]) resource.dispose();
+    }
+  };
+}

@@ -1,0 +1,96 @@
+import { readFileSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
+import fc from 'fast-check';
+import { customKernel, fitGP, loadGP, PivcholError } from 'pivchol';
+import { expect, test } from 'vitest';
+import { regression } from '../fixtures/independent.ts';
+import { near, rejects } from '../support/assert.ts';
+import { searchOf } from '../support/search.ts';
+
+// Saved by format version 1, from the regression in the fixtures. These files are never made again.
+const [lowRank, exact] = ['low-rank', 'exact'].map((name) =>
+  readFileSync(new URL(`../fixtures/models/v1-${name}.pivchol`, import.meta.url)),
+);
+
+function resealed(bytes) {
+  bytes.writeUInt32LE(crc32(bytes.subarray(0, -4)), bytes.length - 4);
+  return bytes;
+}
+
+test.each([
+  ['lowRank', lowRank, 0],
+  ['exact', exact, 1],
+])('a version 1 %s model opens whole', async (method, bytes, index) => {
+  const { noise, mean, covariance, logLikelihood } = regression.cases[index];
+  const gp = await loadGP(bytes);
+  expect(gp).toMatchObject({
+    method,
+    kernel: regression.kernel,
+    names: { inputs: ['east', 'north'], target: 'height' },
+  });
+  near(gp.noise, noise, 0);
+  near(Object.values(gp.logLikelihood), [logLikelihood, logLikelihood], 0.02);
+  near(Object.values(await gp.predict(regression.queries)), [mean, covariance.map((u, i) => u[i])], 1e-3);
+});
+
+test('a cut, corrupt, foreign or newer file is refused', async () => {
+  for (const length of [0, 7, 19, 200, lowRank.length - 1])
+    await rejects(loadGP(lowRank.subarray(0, length)), 'invalid-model');
+  for (let at = 0; at < lowRank.length; at += 997) {
+    await rejects(loadGP(lowRank.map((byte, i) => (i === at ? byte ^ 4 : byte))), 'invalid-model');
+  }
+  await rejects(loadGP(Buffer.from('x,y\n1,2\n3,4\n5,6\n7,8\n9,0\n')), 'invalid-model', /does not start/);
+  await rejects(loadGP(resealed(Buffer.from(lowRank).fill(2, 8, 9))), 'invalid-model', /version 2.*Update/);
+});
+
+test('a model with a custom kernel says that it cannot be saved', async () => {
+  const gp = await fitGP([0, 1], [0, 1], { kernel: customKernel({ js: (a, b) => a[0] * b[0] }), noise: 1 });
+  await rejects(gp.save(), 'invalid-input', /customKernel/);
+});
+
+function withHeader(bytes, change) {
+  const end = 16 + bytes.readUInt32LE(12);
+  const header = Buffer.from(JSON.stringify(change(JSON.parse(bytes.subarray(16, end)))));
+  const copy = Buffer.concat([bytes.subarray(0, 16), header, bytes.subarray(end)]);
+  copy.writeUInt32LE(header.length, 12);
+  return copy;
+}
+
+test('any damage under a valid checksum gives finite predictions or a PivcholError', async () => {
+  const file = fc.constantFrom(lowRank, exact);
+  const fields = fc.constantFrom(
+    'method',
+    'kernel',
+    'mean',
+    'names',
+    'noise',
+    'columns',
+    'rows',
+    'rank',
+    'precision',
+    'totals',
+    'tolerance',
+    'bounds',
+  );
+  const damaged = fc.oneof(
+    fc
+      .tuple(file, fields, fc.oneof(fc.jsonValue(), fc.double(), fc.nat(99)))
+      .map(([bytes, field, value]) => withHeader(bytes, (header) => ({ ...header, [field]: value }))),
+    fc.tuple(file, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1 })).map(([bytes, edits]) => {
+      const copy = Buffer.from(bytes);
+      for (const [at, byte] of edits) copy[at % copy.length] = byte;
+      return copy;
+    }),
+  );
+  const property = fc.asyncProperty(damaged, async (bytes) => {
+    const outcome = await loadGP(resealed(bytes))
+      .then((gp) => gp.predict([[0, 0]]))
+      .catch((error) => error);
+    expect(
+      outcome instanceof PivcholError ||
+        Number.isFinite(outcome.mean?.[0] + outcome.variance?.[0]) ||
+        outcome,
+    ).toBe(true);
+  });
+  await fc.assert(property, searchOf(300));
+});
