@@ -33,7 +33,7 @@ fn main(@builtin(local_invocation_index) t: u32) {
     above += bins[end - 1];
   }
 
-  let word = params.slot / 3;
+  let word = params.digit / 3;
   var cut = state.cut | undecided();
   cut[word] = (cut[word] & ~(digitMask() << digitShift())) | ((end - 1) << digitShift());
   state.cut = cut;

@@ -1,6 +1,6 @@
 // Aᵀ diag(weights) B over params.span tiles, for the host to add up in f64. A is params.count columns of the
 // shard from params.rank. B is params.width columns from params.offset of a shard whose pitch is params.stride:
-// this one, or vectors laid out alike. A thread takes 4 × 4 entries. With params.slot == 1, B is part of L and the
+// this one, or vectors laid out alike. A thread takes 4 × 4 entries. With params.symmetric == 1, B is part of L and the
 // entries above the diagonal are skipped.
 
 @group(0) @binding(2) var<storage> rows: array<vec4f>;
@@ -11,7 +11,7 @@
 @compute @workgroup_size(8, 8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   let size = (vec2u(params.count, params.width) + 3) / 4;
-  if any(id.xy >= size) || (params.slot == 1 && params.offset + 4 * id.y > params.rank + 4 * id.x + 3) {
+  if any(id.xy >= size) || (params.symmetric == 1 && params.offset + 4 * id.y > params.rank + 4 * id.x + 3) {
     return;
   }
   // Past the last column, the last is read again and the host drops the result.

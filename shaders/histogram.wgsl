@@ -20,7 +20,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
     for (var i = 0; i < 4; i++) {
       let key = vec2u(score[i], ~ids[i]);
       if key.x > 0 && all((key | open) == (state.cut | open)) {
-        atomicAdd(&counts[(key[params.slot / 3] >> digitShift()) & digitMask()], 1);
+        atomicAdd(&counts[(key[params.digit / 3] >> digitShift()) & digitMask()], 1);
       }
     }
   }

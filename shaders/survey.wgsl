@@ -1,5 +1,5 @@
 // Sums over a SPAN of tiles, for the host to add up in f64. Row 0 of the grid gives (trace, largest, smallest) of
-// the residuals as they would be without the params.count columns from params.rank; with params.slot == 1 it also
+// the residuals as they would be without the params.count columns from params.rank; with params.truncate == 1 it also
 // takes those columns back. Row 1 + c gives the sum of squares of the block's column c.
 
 @group(0) @binding(2) var<storage, read_write> rows: array<vec4f>;
@@ -18,7 +18,7 @@ fn residuals(r: u32) -> vec3f {
     let l = rows[r + (params.factor + column) * LANES];
     d += l * l;
   }
-  if params.slot == 1 {
+  if params.truncate == 1 {
     let pivotAt = rows[r + PIVOT_AT * LANES];
     rows[r + PIVOT_AT * LANES] = select(pivotAt, vec4f(NEVER), pivotAt >= vec4f(f32(params.rank)));
     rows[r + RESIDUAL * LANES] = d;

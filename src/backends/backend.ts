@@ -2,11 +2,11 @@
  * The Backend interface: the few bulk operations on a tall matrix L that everything else is written over.
  *
  * A backend splits the rows into shards as it likes. Only pivot rows, candidates, vectors and rank × rank sums
- * cross this interface, unless a caller asks for rows of L. All values are in the units of the Space.
+ * cross this interface, unless a caller asks for rows of L. All values are in the units of the compiled kernel.
  */
 import type { Floats, Matrix, Precision } from '../core/matrix.js';
 import type { Resource } from '../core/task.js';
-import type { Pairing } from '../kernels/embedding.js';
+import type { PairFunction } from '../kernels/embedding.js';
 import type { Arena } from '../linalg/sweep.js';
 import type { Budget } from './budget.js';
 
@@ -27,7 +27,7 @@ export interface Backend extends Resource {
   readonly info: BackendInfo;
   readonly budget: Budget;
   /** Readies a kernel, or a distance, for points like `x`. */
-  bind(pairing: Pairing, x: Matrix, precision: Precision): Promise<Space>;
+  bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel>;
   /** Room for `length` numbers, with a fast product. Only the backends that have f64 offer it. */
   arena?(length: number): Promise<Arena>;
   /** Settles whatever `info` would otherwise learn only from the first call. */
@@ -37,7 +37,7 @@ export interface Backend extends Resource {
 export type DoubleBackend = Backend & Required<Pick<Backend, 'arena'>>;
 
 /** A kernel as one backend sees it: on features in its own precision, and scaled to be of order 1. */
-export interface Space {
+export interface CompiledKernel {
   readonly backend: Backend;
   readonly precision: Precision;
   /** The kernel's true value is this times the value here. */
@@ -45,7 +45,7 @@ export interface Space {
   embed(points: Matrix): Matrix;
   /** The kernel on two rows of features, in f64. */
   value(a: Floats, b: Floats): number;
-  open(rows: Rows, outlook: Outlook): Promise<Workspace>;
+  open(rows: Rows, estimate: WorkEstimate): Promise<Workspace>;
 }
 
 /** The first contents of a workspace. It copies them. */
@@ -60,7 +60,7 @@ export interface Rows {
 }
 
 /** How much work is to come. It guides the choice of shards and threads, and limits nothing. */
-export interface Outlook {
+export interface WorkEstimate {
   rank: number;
   /** Kernel evaluations for each row, if not the same as the rank. */
   evaluations?: number;
@@ -120,7 +120,7 @@ export type Columns = readonly [start: number, end: number];
  * and may resolve before the work is done unless they return something.
  *
  * A new column for pivot p is (k(x, p) − L L[p]ᵀ) / L[p, p], and it lowers each residual by its square. A
- * pivot's own residual becomes 0, and so does its row in later columns. In the Space of a distance there is no
+ * pivot's own residual becomes 0, and so does its row in later columns. for a distance there is no
  * L, and a pivot lowers each residual to the squared distance from it.
  */
 export interface Workspace extends Resource {
@@ -161,7 +161,7 @@ export interface Workspace extends Resource {
   kernelProduct(points: Matrix, v: Matrix): Promise<Matrix>;
 }
 
-/** Roughly the multiply-adds that an outlook comes to, for points of this shape. */
-export function workOf([rows, width]: Matrix['shape'], { rank, evaluations = rank }: Outlook): number {
+/** Roughly the multiply-adds that an estimate comes to, for points of this shape. */
+export function workOf([rows, width]: Matrix['shape'], { rank, evaluations = rank }: WorkEstimate): number {
   return rows * ((rank * rank) / 2 + evaluations * (2 * width + 24));
 }

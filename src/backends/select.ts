@@ -2,11 +2,12 @@
 import { disposed, invalid, messageOf, PivcholError } from '../core/errors.js';
 import { withSymbolDispose } from '../core/handle.js';
 import type { Matrix, Precision } from '../core/matrix.js';
-import * as rule from '../core/options.js';
-import { TASK_RULES, type TaskOptions } from '../core/task.js';
-import type { Pairing } from '../kernels/embedding.js';
+import * as is from '../core/constraints.js';
+import { checkOptions, checkValue, type Constraints } from '../core/options.js';
+import { TASK_OPTIONS, type TaskOptions } from '../core/task.js';
+import type { PairFunction } from '../kernels/embedding.js';
 import { isJavaScriptOnly } from '../kernels/structure.js';
-import type { Backend, BackendInfo, DoubleBackend, Space } from './backend.js';
+import type { Backend, BackendInfo, DoubleBackend, CompiledKernel } from './backend.js';
 import { Budget } from './budget.js';
 
 export type BackendKind = 'auto' | BackendInfo['kind'];
@@ -38,16 +39,16 @@ export interface RunOptions extends TaskOptions {
 /** Below this many multiply-adds, WebAssembly is done before a GPU has compiled its shaders. */
 const GPU_WORK = 1e9;
 
-const KINDS = rule.oneOf('auto', 'webgpu', 'wasm', 'reference');
+const KINDS = is.oneOf('auto', 'webgpu', 'wasm', 'reference');
 const selectors = new WeakMap<object, Selector>();
 
-export const RUN_RULES: rule.Rules<RunOptions> = {
-  backend: rule.either(KINDS, {
+export const RUN_OPTIONS: Constraints<RunOptions> = {
+  backend: is.either(KINDS, {
     expected: 'a result of createBackend',
     test: (value) => selectors.has(value as object),
   }),
-  precision: rule.oneOf('f32', 'f64'),
-  ...TASK_RULES,
+  precision: is.oneOf('f32', 'f64'),
+  ...TASK_OPTIONS,
 };
 
 interface Choice {
@@ -135,17 +136,17 @@ export function withReason(info: BackendInfo, reason: string | undefined): Backe
 }
 
 export async function createBackend(options: BackendOptions): Promise<BackendHandle> {
-  const checked = rule.checkOptions(
+  const checked = checkOptions(
     options,
     {
       kind: KINDS,
-      device: rule.objectWith('createComputePipeline', 'a GPUDevice'),
-      threads: rule.number('a whole number from 1 to 256', (n) => Number.isInteger(n) && n >= 1 && n <= 256),
-      memoryLimit: rule.positive,
+      device: is.objectWith('createComputePipeline', 'a GPUDevice'),
+      threads: is.number('a whole number from 1 to 256', (n) => Number.isInteger(n) && n >= 1 && n <= 256),
+      memoryLimit: is.positive,
     },
     'createBackend',
   );
-  rule.checkValue(checked.kind, KINDS, 'createBackend: kind');
+  checkValue(checked.kind, KINDS, 'createBackend: kind');
   if (checked.device && checked.kind !== 'webgpu' && checked.kind !== 'auto') {
     throw invalid(
       `createBackend: a device is of no use to kind '${checked.kind}'; use 'webgpu' or leave it out.`,
@@ -183,19 +184,19 @@ export async function selectDouble(options: RunOptions, main: Backend): Promise<
 /** Chooses the backend for a job of about `work` multiply-adds, and binds its kernel there. `reason` says why `auto` chose as it did. */
 export async function selectSpace(
   options: RunOptions,
-  pairing: Pairing,
+  pair: PairFunction,
   x: Matrix,
   work: number,
-): Promise<{ space: Space; reason?: string }> {
+): Promise<{ space: CompiledKernel; reason?: string }> {
   const { backend: wanted = 'auto', precision = 'f32' } = options;
   const selector = selectorOf(wanted);
   let objection: string | undefined;
   if (precision === 'f64') objection = 'WebGPU has no f64';
-  else if (pairing.kernel && isJavaScriptOnly(pairing.kernel)) objection = 'the custom kernel has no wgsl';
+  else if (pair.kernel && isJavaScriptOnly(pair.kernel)) objection = 'the custom kernel has no wgsl';
   else if (work < GPU_WORK) objection = "the problem is too small to repay a GPU's start-up";
   const { backend, reason } = await selector.choose(
     typeof wanted === 'string' ? wanted : selector.options.kind,
     objection,
   );
-  return { space: await backend.bind(pairing, x, precision), reason };
+  return { space: await backend.bind(pair, x, precision), reason };
 }

@@ -1,5 +1,5 @@
 import { describeBackend } from '../check/index.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
 import { pivotedCholesky, type Factor } from '../index.js';
 import { selectColumns, standardize, writeNpy, type Selection } from '../table/index.js';
 import { BACKEND_HELP, BACKEND_OPTIONS, backendFlags } from './backend.js';
@@ -47,10 +47,10 @@ async function run(args: string[]): Promise<void> {
   const { flags, files } = parse('factor', args, OPTIONS, ['FILE']);
   const kernelWith = kernelFlags(flags.kernel ?? 'rbf', flags.lengthscale);
   const options = {
-    rank: numberFlag('--rank', flags.rank, rule.count),
-    tolerance: numberFlag('--tolerance', flags.tolerance, rule.nonNegative),
+    rank: numberFlag('--rank', flags.rank, is.count),
+    tolerance: numberFlag('--tolerance', flags.tolerance, is.nonNegative),
     pivoting: choiceFlag('--pivoting', flags.pivoting, PIVOT_RULES),
-    seed: numberFlag('--seed', flags.seed, rule.seed),
+    seed: numberFlag('--seed', flags.seed, is.seed),
     ...backendFlags(flags),
     onProgress: showProgress,
   };

@@ -1,6 +1,6 @@
 import { describeBackend } from '../check/index.js';
 import { invalid } from '../core/errors.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
 import type { GaussianProcess } from '../index.js';
 import { selectColumns, type Selection } from '../table/index.js';
 import { BACKEND_HELP, BACKEND_OPTIONS, backendFlags } from './backend.js';
@@ -28,7 +28,7 @@ const OPTIONS = {
   ...INPUT_OPTIONS,
 } as const;
 
-const SHARE = rule.number('at least 0 and below 1', (value) => value >= 0 && value < 1);
+const SHARE = is.number('at least 0 and below 1', (value) => value >= 0 && value < 1);
 
 const HELP = `Usage: pivchol fit FILE --target COLUMN --out MODEL [flags]
 
@@ -59,12 +59,12 @@ async function run(args: string[]): Promise<void> {
   const kernelWith = flags.kernel === undefined ? undefined : kernelFlags(flags.kernel);
   const share = numberFlag('--holdout', flags.holdout, SHARE) ?? 0.1;
   const options = {
-    noise: numberFlag('--noise', flags.noise, rule.positive),
+    noise: numberFlag('--noise', flags.noise, is.positive),
     optimize: flags['no-optimize'] ? false : undefined,
     method: choiceFlag('--method', flags.method, ['lowRank', 'exact']),
-    rank: numberFlag('--rank', flags.rank, rule.count),
+    rank: numberFlag('--rank', flags.rank, is.count),
     pivoting: choiceFlag('--pivoting', flags.pivoting, ['target', ...PIVOT_RULES]),
-    seed: numberFlag('--seed', flags.seed, rule.seed),
+    seed: numberFlag('--seed', flags.seed, is.seed),
     ...backendFlags(flags),
     onProgress: showProgress,
   };

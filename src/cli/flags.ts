@@ -1,7 +1,8 @@
 /** Parses a command's arguments, and checks the values of its flags before any file is read. */
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 import { invalid, show } from '../core/errors.js';
-import { checkValue, oneOf, type Rule } from '../core/options.js';
+import { oneOf } from '../core/constraints.js';
+import { checkValue, type Constraint } from '../core/options.js';
 import { attachMissingMarkers } from './input.js';
 
 type Options = NonNullable<ParseArgsConfig['options']>;
@@ -44,10 +45,14 @@ export function parse<O extends Options>(
   return { flags: values as Flags<O>, files: positionals };
 }
 
-export function numberFlag(flag: string, text: string | undefined, rule: Rule): number | undefined {
+export function numberFlag(
+  flag: string,
+  text: string | undefined,
+  constraint: Constraint,
+): number | undefined {
   if (text === undefined) return undefined;
   const value = text.trim() === '' ? NaN : Number(text);
-  checkValue(Number.isNaN(value) ? text : value, rule, flag);
+  checkValue(Number.isNaN(value) ? text : value, constraint, flag);
   return value;
 }
 

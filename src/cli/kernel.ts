@@ -1,6 +1,6 @@
 /** The kernel that --kernel and --lengthscale describe. */
 import { invalid, messageOf } from '../core/errors.js';
-import { positive } from '../core/options.js';
+import { positive } from '../core/constraints.js';
 import * as pivchol from '../index.js';
 import type { Kernel } from '../index.js';
 import { choiceFlag, numberFlag } from './flags.js';

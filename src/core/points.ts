@@ -44,8 +44,8 @@ export function readVector(value: unknown, name: string, length: number, least =
   for (let i = 0; i < length; i++) {
     const entry = value[i];
     if (!isFiniteNumber(entry) || entry < least) {
-      const rule = least > -Infinity ? ` of at least ${least}` : '';
-      throw invalid(`${name} has ${show(entry)} in row ${i}; every value must be a finite number${rule}.`);
+      const bound = least > -Infinity ? ` of at least ${least}` : '';
+      throw invalid(`${name} has ${show(entry)} in row ${i}; every value must be a finite number${bound}.`);
     }
     vector[i] = entry;
   }

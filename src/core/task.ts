@@ -1,5 +1,6 @@
 /** One call's progress, cancellation and clean-up. */
-import { objectWith, ofType, type Rules } from './options.js';
+import { objectWith, ofType } from './constraints.js';
+import type { Constraints } from './options.js';
 
 export interface Progress {
   phase: string;
@@ -13,7 +14,7 @@ export interface TaskOptions {
   onProgress?: (progress: Progress) => void;
 }
 
-export const TASK_RULES: Rules<TaskOptions> = {
+export const TASK_OPTIONS: Constraints<TaskOptions> = {
   signal: objectWith('aborted', 'an AbortSignal'),
   onProgress: ofType('function'),
 };

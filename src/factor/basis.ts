@@ -1,4 +1,4 @@
-import { BLOCK, type Space, type Workspace } from '../backends/backend.js';
+import { BLOCK, type CompiledKernel, type Workspace } from '../backends/backend.js';
 import { columnRange, rowRange, type Floats, type Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { timesLower } from '../linalg/triangular.js';
@@ -9,7 +9,7 @@ const CHUNK_BYTES = 2 ** 26;
 /** The orthonormal basis that Gram–Schmidt makes of some pivots. A point's row of L is its coordinates there. */
 export class Basis {
   constructor(
-    readonly space: Space,
+    readonly space: CompiledKernel,
     /** The pivots' features. */
     readonly features: Matrix,
     /** The pivots' own rows of L. */

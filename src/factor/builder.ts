@@ -1,5 +1,5 @@
 /** One factor's rule, goal and refinement: everything that `pivotedCholesky` and `extend` have in common. */
-import type { Space } from '../backends/backend.js';
+import type { CompiledKernel } from '../backends/backend.js';
 import { take, takeRows, type Matrix } from '../core/matrix.js';
 import type { Resource, Task } from '../core/task.js';
 import type { Kernel } from '../kernels/kernel.js';
@@ -29,7 +29,13 @@ export class Builder implements Resource {
   private disposed = false;
 
   /** The result is disposed if the task fails, and is otherwise the caller's to dispose. */
-  static async build(space: Space, kernel: Kernel, x: Matrix, recipe: Recipe, task: Task): Promise<Builder> {
+  static async build(
+    space: CompiledKernel,
+    kernel: Kernel,
+    x: Matrix,
+    recipe: Recipe,
+    task: Task,
+  ): Promise<Builder> {
     const rank = Math.min(recipe.rank, x.shape[0]);
     await refuseIfTooLarge(space, kernel, x, { ...recipe, rank }, task);
     const problem = new Problem(space, kernel, x, recipe.weights);
@@ -98,7 +104,7 @@ function mayStopEarly({ tolerance, traceTolerance }: Goal): boolean {
  * rank that a sample of them does, so a sample tells cheaply when there is no hope of that.
  */
 async function refuseIfTooLarge(
-  space: Space,
+  space: CompiledKernel,
   kernel: Kernel,
   x: Matrix,
   recipe: Recipe,

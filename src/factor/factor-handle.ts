@@ -2,9 +2,10 @@
 import { invalid } from '../core/errors.js';
 import { Handle } from '../core/handle.js';
 import { asColumn, paste, range, row, zeros, type Floats, type Matrix, type Points } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions, type Constraints } from '../core/options.js';
 import { checkSize, firstNonFinite, readIndices, readQueries, readVector } from '../core/points.js';
-import { Task, TASK_RULES, type TaskOptions } from '../core/task.js';
+import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import { nonFiniteKernel } from '../kernels/formulas.js';
 import { addScaled, maxAbs, scale } from '../linalg/vector.js';
 import { DEFAULT_RANK, DEFAULT_TOLERANCE, type Builder } from './builder.js';
@@ -15,10 +16,10 @@ import { mapValues, multiply, project, weighted, type PerRow } from './products.
 import { inverseTriangle } from './swaps.js';
 import { tooLittleNoise, Woodbury } from './woodbury.js';
 
-export const GOAL_RULES: rule.Rules<StopOptions> = {
-  rank: rule.count,
-  tolerance: rule.nonNegative,
-  traceTolerance: rule.nonNegative,
+export const STOP_OPTIONS: Constraints<StopOptions> = {
+  rank: is.count,
+  tolerance: is.nonNegative,
+  traceTolerance: is.nonNegative,
 };
 
 type Summary = Pick<
@@ -83,7 +84,7 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   }
 
   async transform(x: Points, options?: TaskOptions): Promise<Matrix> {
-    const checked = rule.checkOptions(options, TASK_RULES, 'transform');
+    const checked = checkOptions(options, TASK_OPTIONS, 'transform');
     const points = readQueries(x, 'x', this.#columns);
     return this.#handle.call(({ f }) =>
       Task.run(checked, async (task) => {
@@ -143,7 +144,7 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   }
 
   async extend(options: StopOptions & TaskOptions): Promise<void> {
-    const checked = rule.checkOptions(options, { ...GOAL_RULES, ...TASK_RULES }, 'extend');
+    const checked = checkOptions(options, { ...STOP_OPTIONS, ...TASK_OPTIONS }, 'extend');
     return this.#handle.call(async (builder) => {
       if (checked.rank !== undefined && checked.rank < builder.f.rank) {
         throw invalid(

@@ -1,17 +1,18 @@
 /** `pivotedCholesky`: its options, and the Factor that it returns. */
 import { workOf, type BackendInfo } from '../backends/backend.js';
-import { RUN_RULES, selectSpace, withReason, type RunOptions } from '../backends/select.js';
+import { RUN_OPTIONS, selectSpace, withReason, type RunOptions } from '../backends/select.js';
 import { withSymbolDispose } from '../core/handle.js';
 import type { Floats, Matrix, Points, Precision } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions } from '../core/options.js';
 import { readPoints, readVector } from '../core/points.js';
 import { Task, type TaskOptions } from '../core/task.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
 import { Builder, DEFAULT_RANK, DEFAULT_TOLERANCE } from './builder.js';
-import { FactorHandle, GOAL_RULES } from './factor-handle.js';
+import { FactorHandle, STOP_OPTIONS } from './factor-handle.js';
 import type { StopReason } from './factorization.js';
-import { pivotingRule, readPivoting, type Pivoting } from './pivoting.js';
+import { pivotingConstraint, readPivoting, type Pivoting } from './pivoting.js';
 import type { Schedule } from './rules/greedy.js';
 
 export interface StopOptions {
@@ -82,16 +83,16 @@ export interface Factor extends Disposable {
 
 /** Approximates the kernel matrix of the points as L Lᵀ, evaluating only its diagonal and the pivots' columns. */
 export async function pivotedCholesky(x: Points, kernel: Kernel, options?: FactorOptions): Promise<Factor> {
-  const checked = rule.checkOptions(
+  const checked = checkOptions(
     options,
     {
-      ...GOAL_RULES,
-      pivoting: pivotingRule(),
-      seed: rule.seed,
-      weights: rule.array,
-      volumeSwaps: rule.number('a finite number above 1', (value) => value > 1),
-      schedule: rule.oneOf('auto', 'stepwise', 'blocked'),
-      ...RUN_RULES,
+      ...STOP_OPTIONS,
+      pivoting: pivotingConstraint(),
+      seed: is.seed,
+      weights: is.array,
+      volumeSwaps: is.number('a finite number above 1', (value) => value > 1),
+      schedule: is.oneOf('auto', 'stepwise', 'blocked'),
+      ...RUN_OPTIONS,
     },
     'pivotedCholesky',
   );

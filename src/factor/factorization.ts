@@ -1,9 +1,9 @@
 /** The scheduler: it asks a pivot rule for one round of columns after another, and decides when to stop. */
 import {
   BLOCK,
-  type Outlook,
+  type WorkEstimate,
   type Report,
-  type Space,
+  type CompiledKernel,
   type Survey,
   type Workspace,
 } from '../backends/backend.js';
@@ -47,7 +47,7 @@ export class Problem {
   readonly weights?: Floats;
 
   constructor(
-    readonly space: Space,
+    readonly space: CompiledKernel,
     readonly kernel: Kernel,
     x: Matrix,
     weights?: Float64Array,
@@ -74,7 +74,7 @@ export class Problem {
   }
 }
 
-export function diagonalOf(space: Space, kernel: Kernel, features: Matrix): Floats {
+export function diagonalOf(space: CompiledKernel, kernel: Kernel, features: Matrix): Floats {
   const diagonal = floats(space.precision, features.shape[0]);
   const entry = (i: number): number => space.value(row(features, i), row(features, i));
   return isStationary(kernel) && diagonal.length > 0
@@ -91,7 +91,7 @@ export class Factorization implements Resource {
   survey: Survey;
   stopReason: StopReason = 'rank';
 
-  static async open(problem: Problem, outlook: Outlook): Promise<Factorization> {
+  static async open(problem: Problem, estimate: WorkEstimate): Promise<Factorization> {
     const { features, diagonal, weights, rounding } = problem;
     // Only a user's kernel can have a negative diagonal.
     const negative = isUserDefined(problem.kernel)
@@ -100,7 +100,7 @@ export class Factorization implements Resource {
     if (negative >= 0) throw indefinite(problem, negative, diagonal[negative], 0);
     return new Factorization(
       problem,
-      await problem.space.open({ features, residuals: diagonal, weights }, outlook),
+      await problem.space.open({ features, residuals: diagonal, weights }, estimate),
     );
   }
 

@@ -1,12 +1,13 @@
 /**
  * Gonzalez's farthest point sampling. Distances to the nearest pick only fall, as residuals do, so it is the greedy
- * search, blocked schedule and all, in the Space of a distance.
+ * search, blocked schedule and all, for a distance.
  */
-import { BLOCK, workOf, type Space, type Workspace } from '../backends/backend.js';
-import { RUN_RULES, selectSpace, type RunOptions } from '../backends/select.js';
+import { BLOCK, workOf, type CompiledKernel, type Workspace } from '../backends/backend.js';
+import { RUN_OPTIONS, selectSpace, type RunOptions } from '../backends/select.js';
 import { invalid } from '../core/errors.js';
 import { floats, takeRows, type Floats, type Matrix, type Points } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions, checkValue } from '../core/options.js';
 import { readPoints } from '../core/points.js';
 import { Task } from '../core/task.js';
 import type { Kernel } from '../kernels/kernel.js';
@@ -40,7 +41,7 @@ export class FarthestOrder implements Order {
 
   /** Rows of weight 0 are never picked. */
   static async open(
-    space: Space,
+    space: CompiledKernel,
     x: Matrix,
     start: number,
     count: number,
@@ -95,9 +96,9 @@ export async function farthestPoints(
   count: number,
   options?: FarthestOptions,
 ): Promise<FarthestPoints> {
-  const rules = { ...RUN_RULES, kernel: rule.objectWith('type', 'a kernel'), start: rule.wholeNumber(0) };
-  const { start = 0, ...checked } = rule.checkOptions(options, rules, 'farthestPoints');
-  rule.checkValue(count, rule.count, 'farthestPoints: count');
+  const constraints = { ...RUN_OPTIONS, kernel: is.objectWith('type', 'a kernel'), start: is.wholeNumber(0) };
+  const { start = 0, ...checked } = checkOptions(options, constraints, 'farthestPoints');
+  checkValue(count, is.count, 'farthestPoints: count');
   const points = readPoints(x, 'x');
   const [rows] = points.shape;
   if (start >= rows) throw invalid(`farthestPoints: start is ${start}, but the last row is ${rows - 1}.`);

@@ -1,12 +1,12 @@
 /** Refuses a factor that cannot fit before any of it is allocated. */
-import type { Space } from '../backends/backend.js';
+import type { CompiledKernel } from '../backends/backend.js';
 import { formatBytes } from '../backends/budget.js';
 import { invalid, PivcholError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
 import { roundUp, type Matrix } from '../core/matrix.js';
 
 /** The most columns of L that fit in `bytes` beside these points. */
-function rankThatFits({ precision }: Space, [rows, width]: Matrix['shape'], bytes: number): number {
+function rankThatFits({ precision }: CompiledKernel, [rows, width]: Matrix['shape'], bytes: number): number {
   // Backends pad the rows to 256 and the columns to 16, and keep a few numbers for each row.
   const columns = bytes / (roundUp(rows, 256) * (precision === 'f32' ? 4 : 8)) - width - 4;
   return Math.max(0, 16 * Math.floor(columns / 16));
@@ -14,7 +14,7 @@ function rankThatFits({ precision }: Space, [rows, width]: Matrix['shape'], byte
 
 /** `held` columns are allocated already. Returns the error to throw if `rank` is reached, and the rank that is safe. */
 export function shortfall(
-  space: Space,
+  space: CompiledKernel,
   shape: Matrix['shape'],
   rank: number,
   held = 0,

@@ -1,13 +1,14 @@
 import { invalid } from '../core/errors.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkValue } from '../core/options.js';
 import { readVector } from '../core/points.js';
 import type { PerRow } from './products.js';
 
-export const NOISE_RULE = rule.either(rule.nonNegative, rule.array);
+export const NOISE = is.either(is.nonNegative, is.array);
 
 /** A noise variance, or one for each row. */
 export function readNoise(value: unknown, rows: number, { allowZero = false } = {}): PerRow {
-  rule.checkValue(value, NOISE_RULE, 'noise');
+  checkValue(value, NOISE, 'noise');
   const noise = typeof value === 'number' ? value : readVector(value, 'noise', rows, 0);
   const zero =
     typeof noise === 'number'

@@ -1,6 +1,7 @@
 /** From a pivot rule's name to the rule. */
 import type { Matrix } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { type Constraint } from '../core/options.js';
 import { readIndices } from '../core/points.js';
 import type { Task } from '../core/task.js';
 import { Random } from '../linalg/random.js';
@@ -49,8 +50,8 @@ export type RuleName = keyof typeof RULES;
 /** A rule's name, or the pivots themselves, as rows of x. */
 export type Pivoting = RuleName | ArrayLike<number>;
 
-export function pivotingRule(...extraNames: string[]): rule.Rule {
-  return rule.either(rule.oneOf(...Object.keys(RULES), ...extraNames), rule.array);
+export function pivotingConstraint(...extraNames: string[]): Constraint {
+  return is.either(is.oneOf(...Object.keys(RULES), ...extraNames), is.array);
 }
 
 export function readPivoting<Name extends string>(

@@ -1,6 +1,6 @@
 /** A workspace's products for any number of vectors of any magnitude: in blocks, each column scaled to 1. */
 import { BLOCK, type Columns, type Workspace } from '../backends/backend.js';
-import { columnRange, paste, zeros, type Matrix } from '../core/matrix.js';
+import { zeros, type Matrix } from '../core/matrix.js';
 import { mirror } from '../linalg/triangular.js';
 import { maxAbs, scale } from '../linalg/vector.js';
 
@@ -91,7 +91,5 @@ export async function gram(
     typeof weights === 'number' ? undefined : weights.map((w) => w / size),
   );
   scale(result.data, size);
-  if (rows === columns) return mirror(result);
-  paste(mirror(columnRange(result, columns - rows, columns)), result, 0, columns - rows);
-  return result;
+  return mirror(result, columns - rows);
 }

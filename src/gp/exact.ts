@@ -1,5 +1,5 @@
 /** The exact GP, through the preconditioned solver. It keeps its data, and never stores K. */
-import { BLOCK, type Space } from '../backends/backend.js';
+import { BLOCK, type CompiledKernel } from '../backends/backend.js';
 import { invalid, PivcholError } from '../core/errors.js';
 import {
   asColumn,
@@ -250,7 +250,7 @@ export class ExactPosterior implements Posterior {
     }
   }
 
-  private async bind(precision: Space['precision']): Promise<Space> {
+  private async bind(precision: CompiledKernel['precision']): Promise<CompiledKernel> {
     const backend = precision === 'f64' ? await this.engine.double() : this.engine.backend;
     return backend.bind({ kind: 'kernel', kernel: this.kernel }, this.state.x, precision);
   }
@@ -268,7 +268,7 @@ async function openSystem(
   return KernelSystem.open({ ...options, space, double: await engine.double(), kernel, x, noise }, task);
 }
 
-function demand(result: Solution, space: Space, what: string): void {
+function demand(result: Solution, space: CompiledKernel, what: string): void {
   if (result.outcome === 'converged') return;
   throw new PivcholError('not-converged', `${what}: ${remedy(result, space)}.`);
 }

@@ -2,11 +2,12 @@
 import { invalid } from '../core/errors.js';
 import { Handle } from '../core/handle.js';
 import { takeRows, transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions } from '../core/options.js';
 import { checkSize, readQueries, readVector } from '../core/points.js';
-import { Task, TASK_RULES, type TaskOptions } from '../core/task.js';
+import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import type { BackendReport } from '../factor/factor.js';
-import { NOISE_RULE, readNoise } from '../factor/noise.js';
+import { NOISE, readNoise } from '../factor/noise.js';
 import type { PerRow } from '../factor/products.js';
 import { Random } from '../linalg/random.js';
 import { moments } from '../linalg/vector.js';
@@ -66,12 +67,8 @@ export class GpHandle {
     x: Points,
     options?: PredictOptions,
   ): Promise<{ mean: Float64Array; variance?: Float64Array }> {
-    const flag = rule.ofType('boolean');
-    const checked = rule.checkOptions(
-      options,
-      { variance: flag, includeNoise: flag, ...TASK_RULES },
-      'predict',
-    );
+    const flag = is.ofType('boolean');
+    const checked = checkOptions(options, { variance: flag, includeNoise: flag, ...TASK_OPTIONS }, 'predict');
     const points = this.#read(x);
     return this.#call(checked, async ({ posterior, noise }, task) => {
       const mean = await posterior.mean(points, task);
@@ -85,9 +82,9 @@ export class GpHandle {
   }
 
   async sample(x: Points, options?: TaskOptions & { count?: number; seed?: number }): Promise<Matrix> {
-    const checked = rule.checkOptions(
+    const checked = checkOptions(
       options,
-      { count: rule.wholeNumber(1), seed: rule.seed, ...TASK_RULES },
+      { count: is.wholeNumber(1), seed: is.seed, ...TASK_OPTIONS },
       'sample',
     );
     const { count = 1, seed = 0 } = checked;
@@ -108,7 +105,7 @@ export class GpHandle {
     y: ArrayLike<number>,
     options?: TaskOptions & { noise?: number | ArrayLike<number> },
   ): Promise<void> {
-    const checked = rule.checkOptions(options, { noise: NOISE_RULE, ...TASK_RULES }, 'update');
+    const checked = checkOptions(options, { noise: NOISE, ...TASK_OPTIONS }, 'update');
     const points = this.#read(x);
     const [n] = points.shape;
     const targets = readVector(y, 'y', n).map((value) => value - this.mean);

@@ -1,17 +1,18 @@
 /** `fitGP` and `loadGP`: their options, and the GaussianProcess that they return. */
 import { workOf } from '../backends/backend.js';
-import { RUN_RULES, selectDouble, selectSpace, withReason, type RunOptions } from '../backends/select.js';
+import { RUN_OPTIONS, selectDouble, selectSpace, withReason, type RunOptions } from '../backends/select.js';
 import { invalid, messageOf, PivcholError, show } from '../core/errors.js';
 import { withSymbolDispose } from '../core/handle.js';
 import { LIMITS } from '../core/limits.js';
 import { takeRows, zeros, type Matrix, type Points } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions, type Constraints } from '../core/options.js';
 import { readPoints, readVector } from '../core/points.js';
 import { Task, type TaskOptions } from '../core/task.js';
 import { DEFAULT_TOLERANCE } from '../factor/builder.js';
 import type { BackendReport } from '../factor/factor.js';
-import { NOISE_RULE, readNoise } from '../factor/noise.js';
-import { pivotingRule, readPivoting, type Pivoting } from '../factor/pivoting.js';
+import { NOISE, readNoise } from '../factor/noise.js';
+import { pivotingConstraint, readPivoting, type Pivoting } from '../factor/pivoting.js';
 import { matern, type Kernel } from '../kernels/kernel.js';
 import { readKernelFor } from '../kernels/structure.js';
 import { maxAbs, moments } from '../linalg/vector.js';
@@ -84,23 +85,23 @@ export interface GaussianProcess extends Disposable {
 
 const TYPICAL_QUERIES = 100_000;
 
-const FIT_RULES: rule.Rules<FitOptions> = {
-  kernel: rule.objectWith('type', 'a kernel'),
-  noise: NOISE_RULE,
-  mean: rule.finite,
-  optimize: rule.ofType('boolean'),
-  method: rule.oneOf('lowRank', 'exact'),
-  rank: rule.count,
-  pivoting: pivotingRule('target'),
-  tolerance: rule.nonNegative,
-  seed: rule.seed,
-  names: rule.objectWith('inputs', '{ inputs, target }'),
-  ...RUN_RULES,
+const FIT_OPTIONS: Constraints<FitOptions> = {
+  kernel: is.objectWith('type', 'a kernel'),
+  noise: NOISE,
+  mean: is.finite,
+  optimize: is.ofType('boolean'),
+  method: is.oneOf('lowRank', 'exact'),
+  rank: is.count,
+  pivoting: pivotingConstraint('target'),
+  tolerance: is.nonNegative,
+  seed: is.seed,
+  names: is.objectWith('inputs', '{ inputs, target }'),
+  ...RUN_OPTIONS,
 };
 
 /** Gaussian process regression. With no options it fits its hyperparameters to raw, unscaled data. */
 export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOptions): Promise<GaussianProcess> {
-  const checked = rule.checkOptions(options, FIT_RULES, 'fitGP');
+  const checked = checkOptions(options, FIT_OPTIONS, 'fitGP');
   const points = readPoints(x, 'x');
   const [rows, columns] = points.shape;
   const targets = readVector(y, 'y', rows);
@@ -185,7 +186,7 @@ export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOption
 
 /** Opens what `save` made, on any backend. */
 export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<GaussianProcess> {
-  const checked = rule.checkOptions(options, RUN_RULES, 'loadGP');
+  const checked = checkOptions(options, RUN_OPTIONS, 'loadGP');
   const buffer: unknown = bytes;
   if (!(buffer instanceof Uint8Array || buffer instanceof ArrayBuffer))
     throw invalid(`loadGP: bytes is ${show(bytes)}; it must be a Uint8Array.`);

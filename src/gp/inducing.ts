@@ -1,4 +1,4 @@
-import type { Space } from '../backends/backend.js';
+import type { CompiledKernel } from '../backends/backend.js';
 import { take, takeRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { Builder } from '../factor/builder.js';
@@ -22,7 +22,7 @@ const TARGET_ROWS_PER_PIVOT = 64;
 
 /** Chooses pivots among all the rows or, if their L would be too large, among a sample. Returns them as rows of x. */
 export async function choosePivots(
-  space: Space,
+  space: CompiledKernel,
   kernel: Kernel,
   { x, y, noise }: Observations,
   options: InducingOptions,

@@ -3,7 +3,7 @@
  * f = lᵀβ + e. The weights β have prior N(0, I) and posterior N(A⁻¹LᵀWy, A⁻¹), with A = I + LᵀWL. The part e that the
  * factor leaves unexplained keeps its prior, whose variance is the point's residual.
  */
-import { BLOCK, type Space } from '../backends/backend.js';
+import { BLOCK, type CompiledKernel } from '../backends/backend.js';
 import { asColumn, range, takeRows, transpose, zeros, type Matrix } from '../core/matrix.js';
 import { firstNonFinite } from '../core/points.js';
 import type { Task } from '../core/task.js';
@@ -206,7 +206,7 @@ export class LowRankPosterior implements Posterior {
 }
 
 /** A model of rank 0 has no points to take a scale from, so the origin stands in. */
-function bind({ backend, precision }: Engine, kernel: Kernel, pivots: Matrix): Promise<Space> {
+function bind({ backend, precision }: Engine, kernel: Kernel, pivots: Matrix): Promise<CompiledKernel> {
   return backend.bind(
     { kind: 'kernel', kernel },
     pivots.shape[0] > 0 ? pivots : zeros(1, pivots.shape[1]),

@@ -2,7 +2,8 @@
 import { invalid, messageOf, PivcholError, show } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
 import { roundUp, type Floats, type Matrix } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkValue, type Constraint } from '../core/options.js';
 import { firstNonFinite, readIndices } from '../core/points.js';
 import { readNoise } from '../factor/noise.js';
 import type { PerRow } from '../factor/products.js';
@@ -111,15 +112,15 @@ export function decodeModel(bytes: Uint8Array): SavedModel {
 }
 
 function readBody(header: Record<string, unknown>, next: (length: number) => Float64Array): SavedModel {
-  const field = <T = number>(name: string, check: rule.Rule, from: unknown = header): T => {
+  const field = <T = number>(name: string, check: Constraint, from: unknown = header): T => {
     const value = (from as Record<string, unknown> | undefined)?.[name];
-    rule.checkValue(value, check, name);
+    checkValue(value, check, name);
     return value as T;
   };
   const [columns, rows, rank] = [
-    field('columns', rule.wholeNumber(1)),
-    field('rows', rule.wholeNumber(1)),
-    field('rank', rule.wholeNumber(0)),
+    field('columns', is.wholeNumber(1)),
+    field('rows', is.wholeNumber(1)),
+    field('rank', is.wholeNumber(0)),
   ];
   if (columns > LIMITS.columns || rank > LIMITS.rank)
     throw new Error(`${columns} columns at rank ${rank} is over the limits`);
@@ -127,7 +128,7 @@ function readBody(header: Record<string, unknown>, next: (length: number) => Flo
   if (isUserDefined(kernel)) throw new Error(`its kernel is ${show(kernel.type)}`);
   const points = (count: number): Matrix => ({ data: next(count * columns), shape: [count, columns] });
   let state: SavedModel['state'];
-  if (field<string>('method', rule.oneOf('lowRank', 'exact')) === 'lowRank') {
+  if (field<string>('method', is.oneOf('lowRank', 'exact')) === 'lowRank') {
     const pivots = points(rank);
     const [triangle, gram] = [false, true].map((symmetric) =>
       fromLowerHalf(next((rank * (rank + 1)) / 2), rank, symmetric),
@@ -137,7 +138,7 @@ function readBody(header: Record<string, unknown>, next: (length: number) => Flo
     const totals = Object.fromEntries(
       TOTALS.map((name) => [
         name,
-        field(name, name === 'logNoise' ? rule.finite : rule.nonNegative, header.totals),
+        field(name, name === 'logNoise' ? is.finite : is.nonNegative, header.totals),
       ]),
     ) as Sums['totals'];
     if (totals.count !== rows) throw new Error('its counts of rows differ');
@@ -146,12 +147,12 @@ function readBody(header: Record<string, unknown>, next: (length: number) => Flo
       pivots,
       triangle,
       sums: { gram, projection: next(rank), totals },
-      precision: field('precision', rule.oneOf('f32', 'f64')),
+      precision: field('precision', is.oneOf('f32', 'f64')),
     };
   } else {
     const bounds = {
-      lower: field('lower', rule.finite, header.bounds),
-      upper: field('upper', rule.finite, header.bounds),
+      lower: field('lower', is.finite, header.bounds),
+      upper: field('upper', is.finite, header.bounds),
     };
     state = {
       method: 'exact',
@@ -159,12 +160,12 @@ function readBody(header: Record<string, unknown>, next: (length: number) => Flo
       y: next(rows),
       alpha: next(rows),
       pivots: readIndices(next(rank), 'pivots', rows),
-      tolerance: field('tolerance', rule.positive),
+      tolerance: field('tolerance', is.positive),
       bounds,
     };
   }
   const noise = readNoise(header.noise === 'perRow' ? next(rows) : header.noise, rows);
-  return { kernel, noise, mean: field('mean', rule.finite), names: readNames(header.names, columns), state };
+  return { kernel, noise, mean: field('mean', is.finite), names: readNames(header.names, columns), state };
 }
 
 function lowerHalf({ data, shape: [n] }: Matrix): Floats {

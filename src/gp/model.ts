@@ -1,8 +1,9 @@
 /** What the two methods of inference have in common. Targets and means are less the prior mean throughout. */
-import type { Backend, DoubleBackend, Space } from '../backends/backend.js';
+import type { Backend, DoubleBackend, CompiledKernel } from '../backends/backend.js';
 import { invalid, show } from '../core/errors.js';
 import type { Matrix } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions } from '../core/options.js';
 import type { Task } from '../core/task.js';
 import type { PerRow } from '../factor/products.js';
 import type { Kernel } from '../kernels/kernel.js';
@@ -18,7 +19,7 @@ export interface Observations {
 /** Where a model runs. */
 export interface Engine {
   backend: Backend;
-  precision: Space['precision'];
+  precision: CompiledKernel['precision'];
   double(): Promise<DoubleBackend>;
 }
 
@@ -29,7 +30,7 @@ export interface LowRankState {
   triangle: Matrix;
   sums: Sums;
   /** The precision that the triangle is fit for. */
-  precision: Space['precision'];
+  precision: CompiledKernel['precision'];
 }
 
 export interface ExactState {
@@ -80,10 +81,10 @@ export interface Names {
 
 export function readNames(value: unknown, columns: number): Names | undefined {
   if (value === undefined) return undefined;
-  const text = rule.ofType('string');
-  const { inputs, ...rest } = rule.checkOptions(
+  const text = is.ofType('string');
+  const { inputs, ...rest } = checkOptions(
     value as Names,
-    { inputs: rule.arrayOf(text), target: text },
+    { inputs: is.arrayOf(text), target: text },
     'names',
   );
   if (inputs?.length !== columns)

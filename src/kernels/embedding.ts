@@ -11,7 +11,7 @@ import { evaluate, type Expression, type Term } from './program.js';
 import { at, columnsRead, isComposite } from './structure.js';
 
 /** What a backend is asked to compute for a pair of points: a kernel, or a squared distance. */
-export type Pairing = { kind: 'kernel'; kernel: Kernel } | { kind: 'distance'; kernel?: Kernel };
+export type PairFunction = { kind: 'kernel'; kernel: Kernel } | { kind: 'distance'; kernel?: Kernel };
 
 export interface Program {
   expression: Expression;
@@ -42,11 +42,11 @@ const STATIONARY_PROFILES = { 0.5: 'matern12', 1.5: 'matern32', 2.5: 'matern52' 
 type Writer = (points: Matrix, features: Matrix, first: number) => void;
 type Scaled = { expression: Expression; scale: number };
 
-export function compile(pairing: Pairing, x: Matrix, target: Target): Program {
+export function compile(pair: PairFunction, x: Matrix, target: Target): Program {
   const compiler = new Compiler(x, target);
-  const { kernel } = pairing;
+  const { kernel } = pair;
   let root = kernel ? compiler.kernel(kernel) : compiler.euclidean();
-  if (kernel && pairing.kind === 'distance') root = compiler.kernelDistance(root.expression, root.scale);
+  if (kernel && pair.kind === 'distance') root = compiler.kernelDistance(root.expression, root.scale);
   if (!Number.isFinite(root.scale)) {
     throw invalid("the kernel's values overflow a 64-bit float; rescale the points or lower the variance.");
   }

@@ -1,7 +1,8 @@
 /** Kernels as immutable plain data, and their constructors. Below, r = ‖(x − y) / lengthscale‖₂. */
 import { invalid, show } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions, checkValue, type Constraint } from '../core/options.js';
 import { isArrayLike } from '../core/points.js';
 
 /** One number for all the columns read, or one for each. */
@@ -53,42 +54,42 @@ export interface StationaryOptions extends KernelOptions {
   lengthscale?: number | ArrayLike<number>;
 }
 
-const perColumn = rule.either(rule.positive, rule.arrayOf(rule.positive));
-const common = { variance: rule.nonNegative, dims: rule.arrayOf(rule.wholeNumber(0)) };
+const perColumn = is.either(is.positive, is.arrayOf(is.positive));
+const common = { variance: is.nonNegative, dims: is.arrayOf(is.wholeNumber(0)) };
 const stationary = { lengthscale: perColumn, ...common };
-const degree = rule.number('a whole number from 1 to 64', (n) => Number.isInteger(n) && n >= 1 && n <= 64);
+const degree = is.number('a whole number from 1 to 64', (n) => Number.isInteger(n) && n >= 1 && n <= 64);
 
-/** For each type of leaf, the rules of its options and their defaults. */
-const LEAVES: Record<LeafKernel['type'], [Record<string, rule.Rule>, object]> = {
+/** For each type of leaf, the constraints of its options and their defaults. */
+const LEAVES: Record<LeafKernel['type'], [Record<string, Constraint>, object]> = {
   rbf: [stationary, { lengthscale: 1 }],
   laplacian: [stationary, { lengthscale: 1 }],
   matern: [
-    { nu: rule.oneOf(0.5, 1.5, 2.5), ...stationary },
+    { nu: is.oneOf(0.5, 1.5, 2.5), ...stationary },
     { nu: 1.5, lengthscale: 1 },
   ],
   rationalQuadratic: [
-    { alpha: rule.positive, ...stationary },
+    { alpha: is.positive, ...stationary },
     { alpha: 1, lengthscale: 1 },
   ],
   periodic: [
     { period: perColumn, ...stationary },
     { period: 1, lengthscale: 1 },
   ],
-  linear: [{ offset: rule.nonNegative, ...common }, { offset: 0 }],
+  linear: [{ offset: is.nonNegative, ...common }, { offset: 0 }],
   polynomial: [
-    { degree, offset: rule.nonNegative, ...common },
+    { degree, offset: is.nonNegative, ...common },
     { degree: 2, offset: 0 },
   ],
-  custom: [{ js: rule.ofType('function'), wgsl: rule.ofType('string'), ...common }, {}],
-  precomputed: [{ variance: rule.nonNegative }, {}],
+  custom: [{ js: is.ofType('function'), wgsl: is.ofType('string'), ...common }, {}],
+  precomputed: [{ variance: is.nonNegative }, {}],
 };
 
 type LeafOf<Type> = Extract<LeafKernel, { type: Type }>;
 
 function leaf<Type extends LeafKernel['type']>(type: Type, options: object | undefined): LeafOf<Type> {
-  const [rules, defaults] = LEAVES[type];
-  const given = rule.checkOptions(options as Record<string, unknown>, rules, type);
-  if (type === 'custom') rule.checkValue(given.js, rules.js, 'customKernel: js');
+  const [constraints, defaults] = LEAVES[type];
+  const given = checkOptions(options as Record<string, unknown>, constraints, type);
+  if (type === 'custom') checkValue(given.js, constraints.js, 'customKernel: js');
   for (const [key, value] of Object.entries(given)) {
     if (isArrayLike(value)) given[key] = Object.freeze(Array.from(value));
   }
@@ -170,13 +171,13 @@ export function readKernel(kernel: unknown): Kernel {
         expected: 'at least one kernel',
         test: (v: unknown) => Array.isArray(v) && v.length > 0,
       };
-      rule.checkOptions(options, { kernels: parts }, type);
-      rule.checkValue(options.kernels, parts, `${type}: kernels`);
+      checkOptions(options, { kernels: parts }, type);
+      checkValue(options.kernels, parts, `${type}: kernels`);
       if (depth >= LIMITS.kernelDepth) throw invalid(`the kernel nests deeper than the limit of ${depth}.`);
       const kernels = Array.from(options.kernels as unknown[], (part) => read(part, depth + 1));
       return Object.freeze({ type, kernels: Object.freeze(kernels) });
     }
-    rule.checkValue(type, rule.oneOf(...Object.keys(LEAVES), 'sum', 'product'), "the kernel's type");
+    checkValue(type, is.oneOf(...Object.keys(LEAVES), 'sum', 'product'), "the kernel's type");
     if (++terms > LIMITS.kernelTerms)
       throw invalid(`the kernel has over ${LIMITS.kernelTerms} terms, the limit.`);
     if (type === 'precomputed' && depth > 0) {

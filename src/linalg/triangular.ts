@@ -72,10 +72,11 @@ export function timesLower(a: Matrix, b: Matrix): Promise<Matrix> {
   });
 }
 
-/** Copies the lower triangle to the upper. */
-export function mirror(a: Matrix): Matrix {
-  const [n] = a.shape;
-  for (let i = 0; i < n; i++) for (let j = 0; j < i; j++) a.data[j * n + i] = a.data[i * n + j];
+/** Copies the lower triangle to the upper, in the square that starts at column `offset`. */
+export function mirror(a: Matrix, offset = 0): Matrix {
+  const [n, width] = a.shape;
+  for (let i = 0; i < n; i++)
+    for (let j = 0; j < i; j++) a.data[j * width + offset + i] = a.data[i * width + offset + j];
   return a;
 }
 

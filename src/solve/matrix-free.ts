@@ -1,4 +1,4 @@
-import type { Space, Workspace } from '../backends/backend.js';
+import type { CompiledKernel, Workspace } from '../backends/backend.js';
 import type { Matrix } from '../core/matrix.js';
 import { firstNonFinite } from '../core/points.js';
 import type { Resource } from '../core/task.js';
@@ -9,7 +9,7 @@ import { scale } from '../linalg/vector.js';
 /** The matrix k(rows, columns), in the caller's units. Its entries are computed for each product and never stored. */
 export class KernelOperator implements Resource {
   /** Both sets of points are features of the space. `uses` is about how many products there will be. */
-  static async open(space: Space, rows: Matrix, columns: Matrix, uses = 1): Promise<KernelOperator> {
+  static async open(space: CompiledKernel, rows: Matrix, columns: Matrix, uses = 1): Promise<KernelOperator> {
     const workspace = await space.open(
       { features: rows },
       { rank: 0, evaluations: columns.shape[0] * Math.min(uses, 4) },
@@ -18,7 +18,7 @@ export class KernelOperator implements Resource {
   }
 
   private constructor(
-    private readonly space: Space,
+    private readonly space: CompiledKernel,
     private readonly workspace: Workspace,
     private readonly rowCount: number,
     private readonly columns: Matrix,

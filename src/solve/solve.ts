@@ -1,12 +1,13 @@
 import { workOf } from '../backends/backend.js';
-import { RUN_RULES, selectDouble, selectSpace, type RunOptions } from '../backends/select.js';
+import { RUN_OPTIONS, selectDouble, selectSpace, type RunOptions } from '../backends/select.js';
 import { invalid } from '../core/errors.js';
 import { asColumn, zeros, type Matrix, type Points } from '../core/matrix.js';
-import * as rule from '../core/options.js';
+import * as is from '../core/constraints.js';
+import { checkOptions } from '../core/options.js';
 import { hasShape, readPoints, readVector } from '../core/points.js';
 import { Task } from '../core/task.js';
-import { NOISE_RULE, readNoise } from '../factor/noise.js';
-import { pivotingRule, readPivoting, type Pivoting } from '../factor/pivoting.js';
+import { NOISE, readNoise } from '../factor/noise.js';
+import { pivotingConstraint, readPivoting, type Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
 import { addColumns, columnNorms } from './cg.js';
@@ -52,16 +53,16 @@ export async function solveKernel(
   b: ArrayLike<number> | Matrix,
   options: SolveOptions,
 ): Promise<SolveResult> {
-  const rules = {
-    noise: NOISE_RULE,
-    rank: rule.count,
-    pivoting: pivotingRule(),
-    seed: rule.seed,
-    tolerance: rule.positive,
-    maxIterations: rule.wholeNumber(0),
-    ...RUN_RULES,
+  const constraints = {
+    noise: NOISE,
+    rank: is.count,
+    pivoting: pivotingConstraint(),
+    seed: is.seed,
+    tolerance: is.positive,
+    maxIterations: is.wholeNumber(0),
+    ...RUN_OPTIONS,
   };
-  const checked = { ...SOLVER_DEFAULTS, ...rule.checkOptions(options, rules, 'solveKernel') };
+  const checked = { ...SOLVER_DEFAULTS, ...checkOptions(options, constraints, 'solveKernel') };
   const points = readPoints(x, 'x');
   const [rows] = points.shape;
   const problem = {

@@ -2,7 +2,7 @@
  * The system (K + noise) s = b. Conjugate gradients run in the working precision. Their result is checked in f64 and
  * corrected by another run on its residual, for as long as that helps: iterative refinement in mixed precision.
  */
-import type { Backend, Space } from '../backends/backend.js';
+import type { Backend, CompiledKernel } from '../backends/backend.js';
 import { range, row, takeRows, zeros, type Matrix } from '../core/matrix.js';
 import type { Resource, Task } from '../core/task.js';
 import { Builder } from '../factor/builder.js';
@@ -18,7 +18,7 @@ import { FormWatch, type Allowance } from './forms.js';
 import { KernelOperator } from './matrix-free.js';
 
 export interface SystemOptions {
-  space: Space;
+  space: CompiledKernel;
   /** A backend that has f64. */
   double: Backend;
   kernel: Kernel;
@@ -194,7 +194,7 @@ async function preconditioner(f: Factorization, noise: PerRow): Promise<Operator
 }
 
 /** What to do about a solve that did not converge. */
-export function remedy({ outcome, iterations }: Solution, { precision }: Space): string {
+export function remedy({ outcome, iterations }: Solution, { precision }: CompiledKernel): string {
   if (outcome === 'out of iterations')
     return `${iterations} iterations were not enough; raise the preconditioner's rank or the noise`;
   return `rounding in ${precision} has stalled it; ${precision === 'f32' ? "use precision: 'f64', or " : ''}raise the noise or the tolerance`;

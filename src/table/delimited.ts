@@ -88,9 +88,9 @@ class Body {
     } else if (this.isComment(row)) this.comments++;
     else {
       this.emptyBetween = this.empty;
-      const slot = this.seen++ % LONGEST_FOOTER;
-      if (this.seen > LONGEST_FOOTER) this.take(this.held[slot]);
-      this.held[slot] = row;
+      const oldest = this.seen++ % LONGEST_FOOTER;
+      if (this.seen > LONGEST_FOOTER) this.take(this.held[oldest]);
+      this.held[oldest] = row;
     }
   }
 

@@ -27,7 +27,7 @@ const NAMED_DELIMITERS = new Map([
   ['semicolon', ';'],
 ]);
 
-const RULES: Record<keyof ReadOptions, [rule: string, holds: (value: unknown) => boolean]> = {
+const REQUIREMENTS: Record<keyof ReadOptions, [requirement: string, holds: (value: unknown) => boolean]> = {
   delimiter: ['--delimiter must be one character, or tab, space, aligned or none', isDelimiter],
   decimal: ['--decimal must be "." or ","', (value) => value === '.' || value === ','],
   encoding: ['--encoding must name an encoding, such as utf-8, windows-1251 or shift_jis', isEncoding],
@@ -46,11 +46,11 @@ const RULES: Record<keyof ReadOptions, [rule: string, holds: (value: unknown) =>
 /** The options, checked, with the delimiter in its one spelling. */
 export function checkOptions(options: ReadOptions): ReadOptions {
   for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(RULES, name)) {
-      throw invalid(`Unknown option ${show(name)}. The options are ${Object.keys(RULES).join(', ')}.`);
+    if (!Object.hasOwn(REQUIREMENTS, name)) {
+      throw invalid(`Unknown option ${show(name)}. The options are ${Object.keys(REQUIREMENTS).join(', ')}.`);
     }
-    const [rule, holds] = RULES[name as keyof ReadOptions];
-    if (value !== undefined && !holds(value)) throw invalid(`${rule}, not ${show(value)}.`);
+    const [requirement, holds] = REQUIREMENTS[name as keyof ReadOptions];
+    if (value !== undefined && !holds(value)) throw invalid(`${requirement}, not ${show(value)}.`);
   }
   const { delimiter } = options;
   return { ...options, delimiter: delimiter && (NAMED_DELIMITERS.get(delimiter) ?? delimiter) };

@@ -1,10 +1,10 @@
 /** The oracle: the kernels' own formulas on the caller's coordinates, in f64, sharing no fast path. */
 import { row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
-import type { Pairing } from '../../kernels/embedding.js';
+import type { PairFunction } from '../../kernels/embedding.js';
 import { formula, nonFiniteKernel, type Formula } from '../../kernels/formulas.js';
 import type { Arena } from '../../linalg/sweep.js';
 import { dot } from '../../linalg/vector.js';
-import type { Backend, BackendInfo, Space } from '../backend.js';
+import type { Backend, BackendInfo, CompiledKernel } from '../backend.js';
 import type { Budget } from '../budget.js';
 import { ReferenceWorkspace } from './workspace.js';
 
@@ -14,15 +14,15 @@ export class ReferenceBackend implements Backend {
 
   constructor(readonly budget: Budget) {}
 
-  async bind(pairing: Pairing, { shape: [, columns] }: Matrix): Promise<Space> {
-    const k = pairing.kernel && formula(pairing.kernel, columns);
+  async bind(pair: PairFunction, { shape: [, columns] }: Matrix): Promise<CompiledKernel> {
+    const k = pair.kernel && formula(pair.kernel, columns);
     const kernel = (k: Formula, a: Floats, b: Floats): number => {
       const value = k(a, b, b[columns]);
       if (!Number.isFinite(value)) throw nonFiniteKernel(value, a[columns], b[columns]);
       return value;
     };
     const value = (a: Floats, b: Floats): number => {
-      if (k && pairing.kind === 'kernel') return kernel(k, a, b);
+      if (k && pair.kind === 'kernel') return kernel(k, a, b);
       if (k) return kernel(k, a, a) + kernel(k, b, b) - 2 * kernel(k, a, b);
       let squared = 0;
       for (let j = 0; j < columns; j++) squared += (a[j] - b[j]) ** 2;
@@ -34,7 +34,7 @@ export class ReferenceBackend implements Backend {
       scale: 1,
       embed: withRowIndex,
       value,
-      open: async (rows) => new ReferenceWorkspace(rows, value, pairing.kind, this.budget, this.life.signal),
+      open: async (rows) => new ReferenceWorkspace(rows, value, pair.kind, this.budget, this.life.signal),
     };
   }
 

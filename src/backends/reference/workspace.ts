@@ -5,7 +5,7 @@
 import { disposed } from '../../core/errors.js';
 import { range, row, take, takeRows, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import { breathe } from '../../core/task.js';
-import type { Pairing } from '../../kernels/embedding.js';
+import type { PairFunction } from '../../kernels/embedding.js';
 import type {
   BackendInfo,
   Block,
@@ -39,7 +39,7 @@ export class ReferenceWorkspace implements Workspace {
   constructor(
     { features, residuals, weights, factor }: Rows,
     private readonly k: (a: Floats, b: Floats) => number,
-    private readonly kind: Pairing['kind'],
+    private readonly kind: PairFunction['kind'],
     budget: Budget,
     /** Aborted when the backend is disposed. */
     private readonly life: AbortSignal,

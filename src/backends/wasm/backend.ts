@@ -1,15 +1,15 @@
 import { disposed, messageOf } from '../../core/errors.js';
 import { roundUp, type Matrix, type Precision } from '../../core/matrix.js';
-import { compile, type Pairing } from '../../kernels/embedding.js';
+import { compile, type PairFunction } from '../../kernels/embedding.js';
 import { evaluate, termsOf } from '../../kernels/program.js';
 import type { Arena } from '../../linalg/sweep.js';
 import {
   workOf,
   type Backend,
   type BackendInfo,
-  type Outlook,
+  type WorkEstimate,
   type Rows,
-  type Space,
+  type CompiledKernel,
   type Workspace,
 } from '../backend.js';
 import type { Budget } from '../budget.js';
@@ -64,14 +64,14 @@ export class WasmBackend implements Backend {
     this.release();
   }
 
-  async bind(pairing: Pairing, x: Matrix, precision: Precision): Promise<Space> {
+  async bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel> {
     this.assertLive();
-    const { expression, scale, embed } = compile(pairing, x, { precision, javascript: true });
+    const { expression, scale, embed } = compile(pair, x, { precision, javascript: true });
     const setup = {
       module: await loadModule(precision),
       precision,
       expression,
-      distances: pairing.kind === 'distance',
+      distances: pair.kind === 'distance',
     };
     return {
       backend: this,
@@ -79,7 +79,7 @@ export class WasmBackend implements Backend {
       scale,
       embed,
       value: (a, b) => evaluate(expression, a, b),
-      open: (rows, outlook) => this.open(setup, rows, outlook),
+      open: (rows, estimate) => this.open(setup, rows, estimate),
     };
   }
 
@@ -93,16 +93,16 @@ export class WasmBackend implements Backend {
     };
   }
 
-  private async open(setup: Setup, rows: Rows, outlook: Outlook): Promise<Workspace> {
+  private async open(setup: Setup, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {
     this.assertLive();
     const { shape } = rows.features;
-    const shares = Math.min(Math.floor(workOf(shape, outlook) / WORK_PER_THREAD), Math.ceil(shape[0] / RUN));
+    const shares = Math.min(Math.floor(workOf(shape, estimate) / WORK_PER_THREAD), Math.ceil(shape[0] / RUN));
     const custom = termsOf(setup.expression).some((term) => term.custom);
     const useWorkers = shares > 1 && !custom;
     const workers = useWorkers ? await this.hire(Math.min(shares, this.threads)) : [];
     const info = { ...this.info, threads: Math.max(1, workers.length) };
     if (custom) info.reason = 'a JavaScript kernel cannot be sent to workers, so it runs on one thread';
-    const places = this.place(workers, shape, outlook, setup);
+    const places = this.place(workers, shape, estimate, setup);
     const workspace: WasmWorkspace = new WasmWorkspace(info, setup, places, this.budget.open(), () => {
       this.workspaces.delete(workspace);
       if (useWorkers) this.release();
@@ -119,7 +119,12 @@ export class WasmBackend implements Backend {
   }
 
   /** One shard for each worker, or more where one would outgrow a 4 GiB memory. */
-  private place(workers: Runner[], [rows, width]: Matrix['shape'], { rank }: Outlook, setup: Setup): Place[] {
+  private place(
+    workers: Runner[],
+    [rows, width]: Matrix['shape'],
+    { rank }: WorkEstimate,
+    setup: Setup,
+  ): Place[] {
     const runners = workers.length > 0 ? workers : [this.local];
     // The claim leaves room for `extend`. It is only address space until it is used.
     const rowBytes =

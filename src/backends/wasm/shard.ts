@@ -52,12 +52,12 @@ export class Shard extends Tiles {
     return this.run((allocate) => {
       const points = this.grouped(features, allocate);
       if (this.kernel.distances) {
-        this.sweep(heap.exports.approach, rank, count, points);
+        this.eachRun(heap.exports.approach, rank, count, points);
         return new Float64Array(0);
       }
       const rows = this.grouped(factor, allocate);
       const squares = this.cleared(count, allocate);
-      this.sweep(heap.exports.append, rank, count, points, rows, 4 * heap.size * factor.shape[1], squares);
+      this.eachRun(heap.exports.append, rank, count, points, rows, 4 * heap.size * factor.shape[1], squares);
       // A block factored on the host rounds differently. Every other row was solved against its version of the
       // pivots' rows, so that is the version to keep.
       for (let c = 1; c < indices.length; c++) {
@@ -75,7 +75,7 @@ export class Shard extends Tiles {
     this.reserve(at + count);
     this.run((allocate) => {
       const [points, rows] = [this.grouped(features, allocate), this.grouped(factor, allocate)];
-      this.sweep(this.heap.exports.stage, rank, count, points, rows, 4 * this.heap.size * rank, at);
+      this.eachRun(this.heap.exports.stage, rank, count, points, rows, 4 * this.heap.size * rank, at);
     });
   }
 
@@ -92,7 +92,7 @@ export class Shard extends Tiles {
         d = allocate(this.tiles * COLUMN_BYTES);
         heap.reals(d, this.tiles * this.tileRows).set(this.residualsWithout(without));
       }
-      this.sweep(heap.exports.survey, d, out);
+      this.eachRun(heap.exports.survey, d, out);
       const [trace, largest, smallest] = heap.doubles(out, 3);
       return { trace, largest, smallest: Number.isNaN(trace) ? -Infinity : smallest };
     });
@@ -120,14 +120,14 @@ export class Shard extends Tiles {
   /** L V, given Vᵀ. */
   multiply(vT: Matrix): Matrix {
     return this.product(vT, (v, stride, count, out) =>
-      this.sweep(this.heap.exports.multiply, vT.shape[1], v, stride, count, out),
+      this.eachRun(this.heap.exports.multiply, vT.shape[1], v, stride, count, out),
     );
   }
 
   /** k(x, points) V, given Vᵀ. */
   kernelProduct(points: Matrix, vT: Matrix): Matrix {
     return this.product(vT, (v, stride, count, out, allocate) => {
-      this.sweep(
+      this.eachRun(
         this.heap.exports.kernelProduct,
         points.shape[0],
         this.grouped(points, allocate),

@@ -147,7 +147,7 @@ export class Tiles {
   }
 
   /** One call a run. Engines optimise a function between calls, not during one, so short calls help there too. */
-  protected sweep(pass: (...args: number[]) => void, ...[a, b, c, d, e, f]: number[]): void {
+  protected eachRun(pass: (...args: number[]) => void, ...[a, b, c, d, e, f]: number[]): void {
     const step = RUN / this.tileRows;
     for (let tile = 0; tile < this.tiles; tile += step)
       pass(tile, Math.min(tile + step, this.tiles), a, b, c, d, e, f);

@@ -94,7 +94,7 @@ export class WasmWorkspace implements Workspace {
   async step(plan: StepPlan): Promise<void> {
     if (this.shards.length > 1) return this.stepAcrossShards(plan);
     if (!this.setup.distances) this.reserve(plan.rank + plan.count);
-    const [steps] = await this.each((shard) => this.call(shard, 'step', plan));
+    const [steps] = await this.each((shard) => this.call(shard, 'step', [plan]));
     this.latest = { ...(await this.survey([0, 0])), ...steps };
   }
 
@@ -158,21 +158,21 @@ export class WasmWorkspace implements Workspace {
   }
 
   async survey(without: Columns): Promise<Survey> {
-    return merge(await this.each((shard) => this.call(shard, 'survey', without)));
+    return merge(await this.each((shard) => this.call(shard, 'survey', [without])));
   }
 
   async truncate(columns: Columns): Promise<void> {
-    await this.each((shard) => this.call(shard, 'truncate', columns));
+    await this.each((shard) => this.call(shard, 'truncate', [columns]));
   }
 
   async stage({ rank, features, factor }: Block, at: number): Promise<void> {
     this.reserve(at + features.shape[0]);
     const block = { rank, features: copyRows(features), factor: copyRows(factor) };
-    await this.each((shard) => this.call(shard, 'stage', block, at));
+    await this.each((shard) => this.call(shard, 'stage', [block, at]));
   }
 
   async residuals(): Promise<Floats> {
-    return concatenate((await this.each((shard) => this.call(shard, 'residuals'))).map(asColumn)).data;
+    return concatenate((await this.each((shard) => this.call(shard, 'residuals', []))).map(asColumn)).data;
   }
 
   async gather(indices: ArrayLike<number>, rank: number): Promise<Matrix> {
@@ -212,9 +212,7 @@ export class WasmWorkspace implements Workspace {
     // One buffer goes back and forth, because fresh pages cost more than filling them does.
     let room: Floats | undefined;
     for (let first = 0; first < rows.length; first += count) {
-      this.live();
-      const args = [rows.slice(first, first + count), rank, room];
-      const part = (await shard.runner.request('call', [shard.id, 'gather', args], room)) as Matrix;
+      const part = await this.call(shard, 'gather', [rows.slice(first, first + count), rank, room], room);
       take(part, first);
       room = part.data;
     }
@@ -222,17 +220,17 @@ export class WasmWorkspace implements Workspace {
 
   async multiply(v: Matrix): Promise<Matrix> {
     const vT = transpose(v);
-    return concatenate(await this.each((shard) => this.call(shard, 'multiply', vT)));
+    return concatenate(await this.each((shard) => this.call(shard, 'multiply', [vT])));
   }
 
   async project(columns: Columns, v: Matrix): Promise<Matrix> {
-    return add(await this.each((shard) => this.call(shard, 'gram', columns, copyRows(v, shard))));
+    return add(await this.each((shard) => this.call(shard, 'gram', [columns, copyRows(v, shard)])));
   }
 
   async gram(left: Columns, right: Columns, weights?: Floats): Promise<Matrix> {
     return add(
       await this.each((shard) =>
-        this.call(shard, 'gram', left, right, weights?.slice(shard.start, shard.end)),
+        this.call(shard, 'gram', [left, right, weights?.slice(shard.start, shard.end)]),
       ),
     );
   }
@@ -243,12 +241,10 @@ export class WasmWorkspace implements Workspace {
       const count = roundUp(PAIRS_PER_REQUEST / (shard.end - shard.start), 512);
       for (let start = 0; start < points.shape[0]; start += count) {
         const some = { start, end: start + count };
-        const part = await this.call(
-          shard,
-          'kernelProduct',
+        const part = await this.call(shard, 'kernelProduct', [
           copyRows(points, some),
           transpose(rowRange(v, start, some.end)),
-        );
+        ]);
         addScaled(sum.data, 1, part.data);
       }
       return sum;
@@ -274,10 +270,11 @@ export class WasmWorkspace implements Workspace {
   private call<M extends ShardMethod>(
     { runner, id }: Placed,
     method: M,
-    ...args: Parameters<Shard[M]>
+    args: Parameters<Shard[M]>,
+    moved?: Floats,
   ): Promise<ReturnType<Shard[M]>> {
     this.live();
-    return runner.request('call', [id, method, args]) as Promise<ReturnType<Shard[M]>>;
+    return runner.request('call', [id, method, args], moved) as Promise<ReturnType<Shard[M]>>;
   }
 
   private live(): Placed[] {

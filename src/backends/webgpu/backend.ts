@@ -1,12 +1,12 @@
 import { disposed, invalid, messageOf, PivcholError } from '../../core/errors.js';
 import { row, rowRange, type Matrix, type Precision } from '../../core/matrix.js';
-import { compile, type Pairing } from '../../kernels/embedding.js';
+import { compile, type PairFunction } from '../../kernels/embedding.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { evaluate, termsOf } from '../../kernels/program.js';
 import { formula } from '../../kernels/formulas.js';
 import { isJavaScriptOnly } from '../../kernels/structure.js';
 import { identity } from '../../linalg/triangular.js';
-import type { Backend, BackendInfo, Outlook, Rows, Space, Workspace } from '../backend.js';
+import type { Backend, BackendInfo, WorkEstimate, Rows, CompiledKernel, Workspace } from '../backend.js';
 import type { Budget } from '../budget.js';
 import { requestAdapter } from './adapter.js';
 import { Connection } from './connection.js';
@@ -35,15 +35,15 @@ export class WebGpuBackend implements Backend {
     return this.connection.info;
   }
 
-  async bind(pairing: Pairing, x: Matrix, precision: Precision): Promise<Space> {
+  async bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel> {
     if (precision === 'f64')
       throw invalid("precision is 'f64', but WebGPU has only f32; use backend: 'wasm' or 'auto'.");
-    if (pairing.kernel && isJavaScriptOnly(pairing.kernel)) {
+    if (pair.kernel && isJavaScriptOnly(pair.kernel)) {
       throw invalid(
         "this customKernel has no wgsl, so it cannot run on a GPU; add it, or use backend: 'wasm' or 'auto'.",
       );
     }
-    const { expression, scale, embed } = compile(pairing, x, { precision, javascript: false });
+    const { expression, scale, embed } = compile(pair, x, { precision, javascript: false });
     const bind = async (): Promise<Binding> => {
       const connection = await this.connected();
       const { device, pipelines } = connection;
@@ -54,7 +54,7 @@ export class WebGpuBackend implements Backend {
         connection,
         expression,
         pipelines: Object.fromEntries(await connection.wait(Promise.all(compiled))),
-        distances: pairing.kind === 'distance',
+        distances: pair.kind === 'distance',
         maxBytes: Math.min(
           MAX_BYTES,
           device.limits.maxStorageBufferBindingSize,
@@ -64,23 +64,23 @@ export class WebGpuBackend implements Backend {
       };
     };
     await bind();
-    const space: Space = {
+    const space: CompiledKernel = {
       backend: this,
       precision,
       scale,
       embed,
       value: (a, b) => evaluate(expression, a, b),
       // Bound again each time, so that a model, which keeps nothing on the device, outlives a lost one.
-      open: async (rows, outlook) => this.open(await bind(), rows, outlook),
+      open: async (rows, estimate) => this.open(await bind(), rows, estimate),
     };
-    if (pairing.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
-      await compareWithJavaScript(space, x, pairing.kernel);
+    if (pair.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
+      await compareWithJavaScript(space, x, pair.kernel);
     return space;
   }
 
-  private async open(binding: Binding, rows: Rows, outlook: Outlook): Promise<Workspace> {
+  private async open(binding: Binding, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {
     this.assertLive();
-    const workspace: GpuWorkspace = new GpuWorkspace(binding, rows, outlook, this.budget.open(), () =>
+    const workspace: GpuWorkspace = new GpuWorkspace(binding, rows, estimate, this.budget.open(), () =>
       this.workspaces.delete(workspace),
     );
     this.workspaces.add(workspace);
@@ -139,7 +139,7 @@ async function connect(): Promise<Connection> {
  * A custom kernel's diagonal comes from its js and its columns from its wgsl, which sees the coordinates rounded to
  * f32. If the two differed the factor would be wrong with no sign of it, so they are compared on the first points.
  */
-async function compareWithJavaScript(space: Space, x: Matrix, kernel: Kernel): Promise<void> {
+async function compareWithJavaScript(space: CompiledKernel, x: Matrix, kernel: Kernel): Promise<void> {
   const points = rowRange(x, 0, 6);
   const features = space.embed(points);
   const [count] = points.shape;

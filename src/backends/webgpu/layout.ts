@@ -32,10 +32,14 @@ const PARAMS = {
   factor: 'u32',
   /** 1 if the shard is the pool. */
   pooled: 'u32',
-  /** 1 in the Space of a distance. */
+  /** 1 for a distance. */
   distances: 'u32',
   rank: 'u32',
+  /** A pivot's place in the block. */
   slot: 'u32',
+  digit: 'u32',
+  symmetric: 'u32',
+  truncate: 'u32',
   count: 'u32',
   width: 'u32',
   offset: 'u32',

@@ -55,7 +55,7 @@ export async function gram(
       const layout =
         'data' in right
           ? { stride: width }
-          : { stride: shard.pitch, offset: shards.factor + right[0], slot: 1 };
+          : { stride: shard.pitch, offset: shards.factor + right[0], symmetric: 1 };
       // A small result leaves few threads, so its spans are short and many.
       const span = Math.min(SPAN, Math.ceil(result.data.length / 1024));
       const spans = Math.ceil(shard.tiles / span);

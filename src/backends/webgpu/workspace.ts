@@ -5,7 +5,7 @@ import type {
   BackendInfo,
   Block,
   Columns,
-  Outlook,
+  WorkEstimate,
   Pool,
   Report,
   Rows,
@@ -37,14 +37,14 @@ export class GpuWorkspace implements Workspace {
   constructor(
     private readonly binding: Binding,
     rows: Rows,
-    outlook: Outlook,
+    estimate: WorkEstimate,
     private readonly account: Account,
     private readonly onDispose: () => void,
   ) {
     const stream = (this.stream = new Stream(binding.connection));
     this.info = binding.connection.info;
     this.counts = stream.counts;
-    this.shards = new Shards(stream, account, binding.maxBytes, rows, outlook.rank);
+    this.shards = new Shards(stream, account, binding.maxBytes, rows, estimate.rank);
     this.gpu = new Dispatcher(binding, stream, this.shards);
   }
 
@@ -75,7 +75,7 @@ export class GpuWorkspace implements Workspace {
     const { stream, shards } = this;
     const pool = this.temporaryShard(size, this.columnsAt(plan.rank + plan.count));
     for (let digit = 0; digit < 6; digit++) {
-      const params = { floor: plan.floor, slot: digit, count: pool.tiles * TILE };
+      const params = { floor: plan.floor, digit, count: pool.tiles * TILE };
       stream.clear(this.gpu.buffer('bins'));
       for (const shard of shards.list)
         this.gpu.run('histogram', shard, params, [Math.ceil(shard.tiles / SPAN)]);
@@ -186,7 +186,7 @@ export class GpuWorkspace implements Workspace {
   }
 
   async truncate([start, end]: Columns): Promise<void> {
-    await summarize(this.gpu, { rank: start, count: end - start, slot: 1 }, 0);
+    await summarize(this.gpu, { rank: start, count: end - start, truncate: 1 }, 0);
   }
 
   async residuals(): Promise<Floats> {

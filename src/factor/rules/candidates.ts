@@ -15,7 +15,7 @@ import { dot } from '../../linalg/vector.js';
 import type { Factorization } from '../factorization.js';
 
 /**
- * Rules that favour large residuals need the shift only on pivots below this, relative to the largest diagonal entry.
+ * Constraints that favour large residuals need the shift only on pivots below this, relative to the largest diagonal entry.
  * Sparing the others lets them find the exact rank of a matrix of low rank.
  */
 const SMALL_PIVOT = 1e-2;

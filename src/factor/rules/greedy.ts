@@ -27,7 +27,7 @@ export class GreedySearch {
   }
 
   /** The rows in the next round's pool, or 0 if it is to be stepwise. */
-  poolFor({ rank }: StepPlan): number {
+  private poolFor({ rank }: StepPlan): number {
     const { rows, schedule } = this;
     const large = rows >= BLOCKED_ROWS && rows * (rank + BLOCK) > CACHED_ENTRIES;
     return (schedule === 'auto' ? large : schedule === 'blocked') ? this.poolSize : 0;
@@ -37,19 +37,20 @@ export class GreedySearch {
    * Residuals only fall. So while the best row of a pool of the largest beats the best that was left outside, it
    * is the best of all, and a whole block of pivots can be found before the other rows are touched, in one pass.
    */
-  async round(workspace: Workspace, plan: StepPlan): Promise<Report> {
-    if (this.poolFor(plan) === 0) {
+  async round(workspace: Workspace, plan: StepPlan): Promise<Report & { poolSize: number }> {
+    const poolSize = this.poolFor(plan);
+    if (poolSize === 0) {
       await workspace.step(plan);
-      return workspace.report();
+      return { ...(await workspace.report()), poolSize };
     }
     // Steps past the end of a round still cost a GPU their dispatches, so about as many are queued as were last used.
     const bounded = { ...plan, count: Math.min(plan.count, this.steps) };
-    const pool = await workspace.nominate(this.poolSize, bounded);
+    const pool = await workspace.nominate(poolSize, bounded);
     await pool.step(bounded);
     await pool.commit();
     const report = await workspace.report();
     this.adapt(report.pivots.length);
-    return report;
+    return { ...report, poolSize };
   }
 
   /** A larger pool makes longer rounds, but it is searched step by step, so it grows only when they are short. */
@@ -73,8 +74,7 @@ export function greedyRule(rows: number, schedule?: Schedule): PivotRule {
         ? rounding
         : { floor: Math.max(rounding.floor, threshold * (1 - 1e-6)), shift: 0 };
       const plan = { rank, count, floor: limits.floor, shift: limits.shift };
-      const poolSize = search.poolFor(plan);
-      const report = await search.round(f.workspace, plan);
+      const { poolSize, ...report } = await search.round(f.workspace, plan);
       const found = report.pivots.length;
       const stepReads = found * (rank + (found - 1) / 2);
       if (poolSize === 0) f.count(rows, stepReads, found);
