@@ -1,19 +1,15 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import ts from 'typescript-eslint';
+import { noCycle } from './scripts/no-cycle.js';
 
 /** The folders of src/ that each may import from. Imports point one way. */
+const numerical = ['core', 'linalg', 'kernels', 'backends', 'operators', 'factor', 'solve', 'gp'];
 const layers = {
-  core: [],
-  linalg: ['core'],
-  kernels: ['core'],
+  ...Object.fromEntries(numerical.map((layer, i) => [layer, numerical.slice(0, i)])),
   table: ['core'],
-  backends: ['core', 'linalg', 'kernels'],
-  factor: ['core', 'linalg', 'kernels', 'backends'],
-  solve: ['core', 'linalg', 'kernels', 'backends', 'factor'],
-  gp: ['core', 'linalg', 'kernels', 'backends', 'factor', 'solve'],
-  check: ['core', 'linalg', 'index'],
-  cli: ['core', 'linalg', 'index', 'table', 'check'],
+  check: [...numerical, 'index'],
+  cli: [...numerical, 'index', 'table', 'check'],
 };
 const folders = [...Object.keys(layers), 'index'];
 const outside = (allowed) => folders.filter((folder) => !allowed.includes(folder)).join('|');
@@ -32,19 +28,43 @@ export default ts.config(
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/explicit-function-return-type': 'off' } },
+  {
+    files: ['src/**/*.ts', 'demo/**/*.ts'],
+    plugins: { pivchol: { rules: { 'no-cycle': noCycle } } },
+    rules: { 'pivchol/no-cycle': 'error' },
+  },
   Object.entries(layers).map(([layer, allowed]) =>
     forbid(
       [`src/${layer}/**`],
-      {
-        regex: `^(\\.\\./)+(${outside([layer, ...allowed])})[/.]`,
-        message: `src/${layer} may import only from: ${allowed.join(', ') || 'itself'}.`,
-      },
-      { regex: '/backends/(reference|webgpu|wasm)/', message: 'Go through the Backend interface.' },
       ...(layer === 'cli'
         ? []
-        : [{ regex: '^node:', allowTypeImports: true, message: 'This runs in browsers too.' }]),
+        : [
+            {
+              regex: `^(\\.\\./)+(${outside([layer, ...allowed])})[/.]`,
+              message: `src/${layer} may import only from: ${allowed.join(', ') || 'itself'}.`,
+            },
+            { regex: '^node:', allowTypeImports: true, message: 'This runs in browsers too.' },
+          ]),
+      { regex: '/backends/(reference|webgpu|wasm)/', message: 'Go through the Backend interface.' },
     ),
   ),
+  {
+    files: ['src/{factor,solve,gp,check,cli}/**'],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: '/backends/backend\\.js$',
+              importNames: ['CompiledKernel', 'Workspace'],
+              message: "These are in a backend's own units. Go through src/operators.",
+            },
+          ],
+        },
+      ],
+    },
+  },
   forbid(['demo/**'], {
     regex: `/src/(${outside(['table', 'check'])})[/.]`,
     message: "The demo uses the public API: import from 'pivchol'.",

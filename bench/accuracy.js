@@ -3,14 +3,13 @@
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { timeFactor } from '../dist/check.js';
+import { timeFactor, RULE_NAMES } from '../dist/check.js';
 import { rbf } from '../dist/index.js';
 import { plotAccuracy } from './accuracy-plot.js';
 import { mean, readRegression } from './data.js';
 import { machine, pythonWith } from './machine.js';
 import { table } from './report.js';
 
-const RULES = ['greedy', 'farthest', 'uniform', 'leverage', 'random', 'trace'];
 const [ROWS, RANKS, SEEDS] = [8000, [16, 32, 64, 128, 256], 5];
 const SAMPLE = new URL('../node_modules/vega-datasets/data/weather.csv', import.meta.url);
 
@@ -32,7 +31,7 @@ for (const path of positionals.length > 0 ? positionals : [fileURLToPath(SAMPLE)
   const { name, rows } = await readRegression(path);
   const { x } = rows(0, ROWS);
   const kernel = rbf({ lengthscale: Math.sqrt(x.shape[1]) });
-  for (const method of RULES)
+  for (const method of RULE_NAMES)
     // From the highest, which warms the engine up for the short runs.
     for (const rank of RANKS.toReversed())
       results.push({ name, method, ...(await measure({ name, x, kernel, rank }, method)) });

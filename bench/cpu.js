@@ -1,5 +1,5 @@
 // The wasm backend against its peers, against its own micro-kernel, and at scale.
-import { randomPoints, timeFactor } from '../dist/check.js';
+import { randomPoints, timeFactor, RULE_NAMES } from '../dist/check.js';
 import { createBackend, farthestPoints, pivotedCholesky } from '../dist/index.js';
 import { inFreshProcess, peakMemory, pythonWith } from './machine.js';
 import { peakRate } from './micro-kernel.js';
@@ -64,7 +64,7 @@ export async function rules() {
   const sklearn = pythonWith('sklearn');
   const contender = (pivoting) => [`\`${pivoting}\``, () => timeFactor(workload, { backend, pivoting }, 3)];
   const runs = await race({
-    ...Object.fromEntries(['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'].map(contender)),
+    ...Object.fromEntries(RULE_NAMES.map(contender)),
     "scikit-learn's Nystroem": () => sklearn?.('nystroem', x, { kernel, rank, repeats: 3 }),
   });
   const [greedy] = Object.values(runs);

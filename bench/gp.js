@@ -1,8 +1,10 @@
 // Gaussian processes and the solver, on real data and at scale. Each file's last column is its target.
 //   npm run bench:gp -- lowRank FILE...   npm run bench:gp -- exact FILE...   npm run bench:gp -- rules FILE...
 //   npm run bench:gp -- solver FILE       npm run bench:gp -- forecast FILE   npm run bench:gp -- scale
+//   npm run bench:gp -- small
 import { fitGP, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
 import { mean, readColumns, readRegression, rmse } from './data.js';
+import { small } from './gp-small.js';
 import { inFreshProcess, machine, pythonWith } from './machine.js';
 import { demand, megabytes, seconds, table, timed } from './report.js';
 
@@ -143,9 +145,10 @@ const PARTS = {
   solver,
   forecast,
   scale,
+  small,
 };
 const [part = 'scale', ...paths] = process.argv.slice(2);
-if (!Object.hasOwn(PARTS, part) || (part !== 'scale' && paths.length === 0))
-  throw new Error(`Give one of ${Object.keys(PARTS).join(', ')}. All but scale take files.`);
+if (!Object.hasOwn(PARTS, part) || (!['scale', 'small'].includes(part) && paths.length === 0))
+  throw new Error(`Give one of ${Object.keys(PARTS).join(', ')}. All but scale and small take files.`);
 console.log(`# ${machine}`);
 await PARTS[part](paths);

@@ -112,6 +112,29 @@ def variances(points, training, kernel, noise):
     return list(kernel["variance"] - np.einsum("ij,ij->i", factor[training:], factor[training:]))
 
 
+def regressor(points, training, repeats):
+    """scikit-learn's GP with a fitted Matérn 3/2 and noise. The rows are the training set, then the queries; y is last."""
+    from sklearn import __version__
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+    from threadpoolctl import threadpool_limits
+
+    x, y, queries = points[:training, :-1], points[:training, -1], points[training:, :-1]
+
+    def run():
+        # One start, near the optimum, is its fastest way to the right answer.
+        kernel = 1.0 * kernels.Matern(np.ones(x.shape[1]), nu=1.5) + kernels.WhiteKernel(0.05)
+        model = GaussianProcessRegressor(kernel, normalize_y=True).fit(x, y)
+        return model.predict(queries, return_std=True)[0], model.log_marginal_likelihood_value_ - len(y) * np.log(y.std())
+
+    def on(threads):
+        with threadpool_limits(threads):
+            return fastest(run, repeats)
+
+    # Small matrices can be faster on one thread.
+    seconds, (mean, likelihood) = min(map(on, [None, 1] if training < 1000 else [None]), key=lambda timed: timed[0])
+    return {"seconds": seconds, "mean": list(mean), "logLikelihood": likelihood, "version": __version__}
+
+
 def baselines(x, kernel, ranks, seeds):
     """Trace norms of K less an approximation, relative to K's, with the time to make each from the points."""
     from scipy.linalg import eigvalsh, solve_triangular

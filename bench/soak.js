@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { randomPoints } from '../dist/check.js';
+import { randomPoints, RULE_NAMES } from '../dist/check.js';
 import { createBackend, fitGP, matern, pivotedCholesky, rbf } from '../dist/index.js';
 import { adapterEnv } from '../scripts/browser.js';
 import { megabytes, table } from './report.js';
@@ -53,7 +53,7 @@ async function run(seed) {
     else if (onGpu) gpu.device.destroy();
     else [...workers].at(-1)?.terminate();
   }
-  const pivoting = pick('greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest');
+  const pivoting = pick(...RULE_NAMES);
   const options = {
     backend: onGpu ? gpu.backend : wasm,
     rank: 160,

@@ -37,6 +37,7 @@ cases = {
     ),
     "laplacian": (leaf("laplacian", lengthscale=2), pairwise.laplacian_kernel(x, gamma=0.5)),
     "periodic": (leaf("periodic", period=2.5, lengthscale=0.8, dims=[0, 2]), periodic(0) * periodic(2)),
+    "cosine": (leaf("cosine", period=scales), np.cos(2 * np.pi * ((x[:, None] - x) / scales).sum(2))),
     "linear": (leaf("linear", offset=0.25), kernels.DotProduct(0.5)(x)),
     "polynomial": (leaf("polynomial", degree=3, offset=1), pairwise.polynomial_kernel(x, degree=3, gamma=1)),
     "sum and product": (

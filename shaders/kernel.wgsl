@@ -1,4 +1,4 @@
-// The metrics and profiles of kernels/program.ts. The host adds `pairs`, which combines them as the kernel's
+// The metrics and profiles of compiled kernels. The host adds `pairs`, which combines them as the kernel's
 // structure says. Sizes and hyperparameters come from `terms`, so changing them compiles nothing.
 //
 // A metric pairs the four rows at index r with the four points at index g of `block`, whose columns are numbered

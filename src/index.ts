@@ -2,29 +2,36 @@ export type { BackendInfo } from './backends/backend.js';
 export {
   createBackend,
   type BackendHandle as Backend,
+  type BackendKind,
   type BackendOptions,
   type RunOptions,
 } from './backends/select.js';
 export { PivcholError, type ErrorCode } from './core/errors.js';
-export type { Matrix, Points } from './core/matrix.js';
-export type { Progress } from './core/task.js';
-export { pivotedCholesky, type Factor, type FactorOptions } from './factor/factor.js';
+export type { Floats, Matrix, Points, Precision } from './core/matrix.js';
+export type { Progress, TaskOptions } from './core/task.js';
+export type { Factor, FactorOptions, StopOptions } from './factor/factor.js';
+export type { StopReason } from './factor/factorization.js';
 export { farthestPoints, type FarthestOptions, type FarthestPoints } from './factor/farthest.js';
+export { pivotedCholesky } from './factor/pivoted-cholesky.js';
 export type { Pivoting } from './factor/pivoting.js';
-export { fitGP, loadGP, type FitOptions, type GaussianProcess } from './gp/gp.js';
+export type { Schedule } from './factor/rules/greedy.js';
+export { fitGP, fitHyperparameters, loadGP } from './gp/fit.js';
+export type {
+  FitOptions,
+  GaussianProcess,
+  Hyperparameters,
+  LogLikelihood,
+  MethodName,
+  Names,
+  PredictOptions,
+  SampleOptions,
+  UpdateOptions,
+} from './gp/model.js';
 export { kernelMatrix } from './kernels/formulas.js';
-export {
-  customKernel,
-  laplacian,
-  linear,
-  matern,
-  periodic,
-  polynomial,
-  precomputed,
-  product,
-  rationalQuadratic,
-  rbf,
-  sum,
-  type Kernel,
-} from './kernels/kernel.js';
+export { product, sum, type CompositeKernel, type Kernel, type LeafKernel } from './kernels/kernel.js';
+export * from './kernels/leaves/index.js';
+export type { KernelFunction } from './kernels/program.js';
+export type { KernelOptions } from './kernels/record.js';
+export type { StationaryOptions } from './kernels/stationary.js';
+export type { BackendReport } from './operators/engine.js';
 export { solveKernel, type SolveOptions, type SolveResult } from './solve/solve.js';

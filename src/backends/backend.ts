@@ -6,8 +6,8 @@
  */
 import type { Floats, Matrix, Precision } from '../core/matrix.js';
 import type { Resource } from '../core/task.js';
-import type { PairFunction } from '../kernels/embedding.js';
-import type { Arena } from '../linalg/sweep.js';
+import type { PairFunction } from '../kernels/compile.js';
+import type { Arena } from '../linalg/blocked.js';
 import type { Budget } from './budget.js';
 
 /** The most columns that one operation adds to L or multiplies it by. */
@@ -28,13 +28,11 @@ export interface Backend extends Resource {
   readonly budget: Budget;
   /** Readies a kernel, or a distance, for points like `x`. */
   bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel>;
-  /** Room for `length` numbers, with a fast product. Only the backends that have f64 offer it. */
-  arena?(length: number): Promise<Arena>;
+  /** Room for dense algebra. Only the backends that have f64 offer it. */
+  arena?(): Promise<Arena>;
   /** Settles whatever `info` would otherwise learn only from the first call. */
   probe?(): Promise<void>;
 }
-
-export type DoubleBackend = Backend & Required<Pick<Backend, 'arena'>>;
 
 /** A kernel as one backend sees it: on features in its own precision, and scaled to be of order 1. */
 export interface CompiledKernel {

@@ -1,13 +1,13 @@
 /** Makes backends and chooses between them. Each is imported only when it is first wanted. */
 import { disposed, invalid, messageOf, PivcholError } from '../core/errors.js';
-import { withSymbolDispose } from '../core/handle.js';
-import type { Matrix, Precision } from '../core/matrix.js';
+import { withSymbolDispose } from '../core/calls.js';
+import type { Precision } from '../core/matrix.js';
 import * as is from '../core/constraints.js';
 import { checkOptions, checkValue, type Constraints } from '../core/options.js';
 import { TASK_OPTIONS, type TaskOptions } from '../core/task.js';
-import type { PairFunction } from '../kernels/embedding.js';
+import type { Kernel } from '../kernels/kernel.js';
 import { isJavaScriptOnly } from '../kernels/structure.js';
-import type { Backend, BackendInfo, DoubleBackend, CompiledKernel } from './backend.js';
+import type { Backend, BackendInfo } from './backend.js';
 import { Budget } from './budget.js';
 
 export type BackendKind = 'auto' | BackendInfo['kind'];
@@ -32,7 +32,7 @@ export interface BackendHandle extends Disposable {
 export interface RunOptions extends TaskOptions {
   /** Default 'auto': a hardware GPU, else 'wasm'. A backend asked for by name runs or throws. */
   backend?: BackendKind | BackendHandle;
-  /** Default 'f32'. The reference is always f64, and WebGPU never is. */
+  /** Default 'f32', but a GP takes f64 when it needs it. The reference is always f64, and WebGPU never is. */
   precision?: Precision;
 }
 
@@ -58,7 +58,7 @@ interface Choice {
 
 /** The backends behind one handle, or behind all the calls that name theirs. They share a budget. */
 class Selector {
-  private readonly budget: Budget;
+  readonly budget: Budget;
   private readonly backends = new Map<BackendInfo['kind'], Promise<Backend>>();
   private readonly made: Backend[] = [];
   private gpuVerdict?: Promise<Choice | string>;
@@ -173,30 +173,43 @@ function selectorOf(backend: RunOptions['backend']): Selector {
     : (shared ??= new Selector({ kind: 'auto' }));
 }
 
-/** The backend for the parts of a job on `main` that need f64: `main` itself, unless it is a GPU. */
-export async function selectDouble(options: RunOptions, main: Backend): Promise<DoubleBackend> {
-  const backend = main.arena
-    ? main
-    : (await selectorOf(options.backend).choose('auto', 'WebGPU has no f64')).backend;
-  return backend as DoubleBackend;
+function kindOf(wanted: RunOptions['backend'] = 'auto'): BackendKind {
+  return typeof wanted === 'string' ? wanted : selectorOf(wanted).options.kind;
 }
 
-/** Chooses the backend for a job of about `work` multiply-adds, and binds its kernel there. `reason` says why `auto` chose as it did. */
-export async function selectSpace(
-  options: RunOptions,
-  pair: PairFunction,
-  x: Matrix,
+export function namesGpu(wanted: RunOptions['backend']): boolean {
+  return kindOf(wanted) === 'webgpu';
+}
+
+/** The backend that takes a GPU's work when it needs f64. */
+export function selectCpu(wanted: RunOptions['backend']): Promise<Choice> {
+  return selectorOf(wanted).choose('auto', 'WebGPU has no f64');
+}
+
+/** Chooses the backend for a job of about `work` multiply-adds. `reason` says why `auto` chose as it did. */
+export async function selectBackend(
+  { backend: wanted, precision }: RunOptions,
+  kernel: Kernel | undefined,
   work: number,
-): Promise<{ space: CompiledKernel; reason?: string }> {
-  const { backend: wanted = 'auto', precision = 'f32' } = options;
-  const selector = selectorOf(wanted);
+): Promise<Choice> {
+  const javascript = kernel && isJavaScriptOnly(kernel);
   let objection: string | undefined;
   if (precision === 'f64') objection = 'WebGPU has no f64';
-  else if (pair.kernel && isJavaScriptOnly(pair.kernel)) objection = 'the custom kernel has no wgsl';
+  else if (javascript) objection = 'the custom kernel has no wgsl';
   else if (work < GPU_WORK) objection = "the problem is too small to repay a GPU's start-up";
-  const { backend, reason } = await selector.choose(
-    typeof wanted === 'string' ? wanted : selector.options.kind,
-    objection,
-  );
-  return { space: await backend.bind(pair, x, precision), reason };
+  const choice = await selectorOf(wanted).choose(kindOf(wanted), objection);
+  if (!namesGpu(wanted)) return choice;
+  if (precision === 'f64')
+    throw invalid("precision is 'f64', but WebGPU has only f32; use backend: 'wasm' or 'auto'.");
+  if (javascript) {
+    throw invalid(
+      "this customKernel has no wgsl, so it cannot run on a GPU; add it, or use backend: 'wasm' or 'auto'.",
+    );
+  }
+  return choice;
+}
+
+/** The bytes that a backend's factors and calls hold now. */
+export function bytesHeld(backend: BackendHandle): number {
+  return selectorOf(backend).budget.used;
 }

@@ -1,9 +1,11 @@
 /** The check that `pivchol verify` and the demo run: a backend against the reference, on the hardware at hand. */
 import { messageOf } from '../core/errors.js';
 import { range, row } from '../core/matrix.js';
+import { RULE_NAMES } from '../factor/pivoting.js';
 import * as pivchol from '../index.js';
 import type { Backend, BackendInfo, Kernel, RunOptions } from '../index.js';
 import { dot, maxAbs } from '../linalg/vector.js';
+import { exampleKernels } from './kernels.js';
 import { pivotColumnError, replay, REPLAY_TOLERANCE, worst } from './replay.js';
 import { randomPoints } from './workloads.js';
 
@@ -28,18 +30,7 @@ interface Plan {
   measure(options: RunOptions): Promise<number>;
 }
 
-const {
-  rbf,
-  matern,
-  rationalQuadratic,
-  laplacian,
-  periodic,
-  linear,
-  polynomial,
-  sum,
-  product,
-  pivotedCholesky,
-} = pivchol;
+const { rbf, matern, periodic, linear, polynomial, sum, product, pivotedCholesky } = pivchol;
 
 /** Runs every check on `backend`. A check that throws has failed; only an abort ends the run. */
 export async function verify(
@@ -64,13 +55,8 @@ export async function verify(
 function factorPlans(hasDouble: boolean): Plan[] {
   const x = randomPoints('normal', 1500, 3);
   const kernels: Record<string, Kernel> = {
-    rbf: rbf({ lengthscale: [1, 1.5, 2] }),
-    'rbf, over many lengthscales': rbf({ lengthscale: 0.05, dims: [0] }),
-    'matern 1/2': matern({ nu: 0.5, lengthscale: 2 }),
-    'matern 3/2': matern({ lengthscale: 2, variance: 1e4 }),
-    'matern 5/2': matern({ nu: 2.5, lengthscale: 2 }),
-    rationalQuadratic: rationalQuadratic({ alpha: 0.7 }),
-    laplacian: laplacian({ lengthscale: 4 }),
+    ...exampleKernels(3),
+    'rbf, over many lengthscales': rbf({ lengthscale: 0.05, dims: [0], variance: 1e4 }),
     'sum and product': sum(
       product(periodic({ period: 3 }), linear({ offset: 1 })),
       polynomial({ degree: 3, variance: 0.01 }),
@@ -97,7 +83,7 @@ function factorPlans(hasDouble: boolean): Plan[] {
       ),
     ),
     ...(hasDouble ? [greedy('sum and product, f64', kernels['sum and product'], { precision: 'f64' })] : []),
-    ...(['random', 'trace', 'uniform', 'leverage', 'farthest'] as const).map((pivoting): Plan => ({
+    ...RULE_NAMES.filter((name) => name !== 'greedy').map((pivoting): Plan => ({
       name: `${pivoting} pivots`,
       tolerance: REPLAY_TOLERANCE.f32,
       measure: (options) =>
@@ -121,7 +107,10 @@ function inferencePlans(): Plan[] {
     tolerance: 1e-3,
     async measure(options) {
       const expected = await predictions({ ...options, ...own, backend: 'reference' });
-      return maxAbs((await predictions({ ...options, ...own })).map((value, i) => value - expected[i]));
+      // Held to f32, no part of the model can leave the backend that is being checked.
+      return maxAbs(
+        (await predictions({ ...options, ...own, precision: 'f32' })).map((value, i) => value - expected[i]),
+      );
     },
   });
   return [

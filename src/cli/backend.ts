@@ -7,7 +7,7 @@ import { hasDriver } from './probe.js';
 export const BACKEND_OPTIONS = { backend: { type: 'string' }, precision: { type: 'string' } } as const;
 
 export const BACKEND_HELP = `  --backend NAME      auto, webgpu, wasm or reference (default: auto, a hardware GPU or else wasm)
-  --precision P       f32 or f64; WebGPU has only f32 (default: f32)`;
+  --precision P       f32 or f64; WebGPU has only f32 (default: f32, or f64 where a model needs it)`;
 
 export function backendFlags(flags: { backend?: string; precision?: string }): RunOptions {
   const backend = choiceFlag('--backend', flags.backend, ['auto', 'webgpu', 'wasm', 'reference']) ?? 'auto';

@@ -1,9 +1,10 @@
 import { describeBackend } from '../check/index.js';
 import * as is from '../core/constraints.js';
+import { RULE_NAMES } from '../factor/pivoting.js';
 import { pivotedCholesky, type Factor } from '../index.js';
 import { selectColumns, standardize, writeNpy, type Selection } from '../table/index.js';
 import { BACKEND_HELP, BACKEND_OPTIONS, backendFlags } from './backend.js';
-import { choiceFlag, numberFlag, parse, PIVOT_RULES, type Command } from './flags.js';
+import { choiceFlag, numberFlag, parse, type Command } from './flags.js';
 import { formatFields, formatShape, rounded } from './format.js';
 import { columnsOf, INPUT_HELP, INPUT_OPTIONS, readInput } from './input.js';
 import { KERNEL_HELP, kernelFlags } from './kernel.js';
@@ -33,7 +34,7 @@ Approximates the kernel matrix of the table's rows as L Lᵀ.
                       (default: rbf)
   --lengthscale L     one number, or one for each column: 1,2.5,4 (default: √D, for D columns)
   --no-standardize    keep the columns' units (default: mean 0 and variance 1)
-  --pivoting RULE     ${PIVOT_RULES.join(', ')} (default: greedy)
+  --pivoting RULE     ${RULE_NAMES.join(', ')} (default: greedy)
   --seed N            for the rules that draw at random (default: 0)
 ${BACKEND_HELP}
   --out L.npy         write L, one row for each row used
@@ -49,7 +50,7 @@ async function run(args: string[]): Promise<void> {
   const options = {
     rank: numberFlag('--rank', flags.rank, is.count),
     tolerance: numberFlag('--tolerance', flags.tolerance, is.nonNegative),
-    pivoting: choiceFlag('--pivoting', flags.pivoting, PIVOT_RULES),
+    pivoting: choiceFlag('--pivoting', flags.pivoting, RULE_NAMES),
     seed: numberFlag('--seed', flags.seed, is.seed),
     ...backendFlags(flags),
     onProgress: showProgress,

@@ -1,16 +1,18 @@
 import { describeBackend } from '../check/index.js';
 import { invalid } from '../core/errors.js';
 import * as is from '../core/constraints.js';
+import { RULE_NAMES } from '../factor/pivoting.js';
+import { METHOD_NAMES } from '../gp/model.js';
 import type { GaussianProcess } from '../index.js';
 import { selectColumns, type Selection } from '../table/index.js';
 import { BACKEND_HELP, BACKEND_OPTIONS, backendFlags } from './backend.js';
-import { choiceFlag, numberFlag, parse, PIVOT_RULES, type Command } from './flags.js';
+import { choiceFlag, numberFlag, parse, type Command } from './flags.js';
 import { formatFields, formatShape, rounded } from './format.js';
 import { fitWithHoldout, type HeldOut } from './holdout.js';
 import { columnsOf, INPUT_HELP, INPUT_OPTIONS, readInput } from './input.js';
 import { KERNEL_HELP, kernelFlags } from './kernel.js';
 import { prepareOutput, print } from './output.js';
-import { inFlags, note, showProgress } from './terminal.js';
+import { inFlags, inTableRows, note, showProgress } from './terminal.js';
 
 const OPTIONS = {
   target: { type: 'string' },
@@ -40,9 +42,9 @@ Those rows are then added, so the model uses them all. Values are in the table's
                       (default: matern32, with a lengthscale for each column)
   --noise V           the variance of the noise, held fixed (default: fitted)
   --no-optimize       keep the kernel's values as they are given
-  --method NAME       lowRank or exact (default: lowRank)
-  --rank N            the most inducing points, or the preconditioner's rank (default: 512)
-  --pivoting RULE     target, ${PIVOT_RULES.join(', ')}
+  --method NAME       auto, ${METHOD_NAMES.join(', ')} (default: auto, or lowRank with --rank or --pivoting)
+  --rank N            the most inducing points, or the preconditioner's rank (default: as needed)
+  --pivoting RULE     target, ${RULE_NAMES.join(', ')}
                       (default: target, or trace for --method exact)
   --holdout SHARE     the share of rows held out, up to 10,000 rows; 0 for none (default: 0.1)
   --seed N            for the held-out rows and the pivots (default: 0)
@@ -60,10 +62,10 @@ async function run(args: string[]): Promise<void> {
   const share = numberFlag('--holdout', flags.holdout, SHARE) ?? 0.1;
   const options = {
     noise: numberFlag('--noise', flags.noise, is.positive),
-    optimize: flags['no-optimize'] ? false : undefined,
-    method: choiceFlag('--method', flags.method, ['lowRank', 'exact']),
+    optimize: flags['no-optimize'] ? false : flags.noise === undefined || ('kernel' as const),
+    method: choiceFlag('--method', flags.method, ['auto', ...METHOD_NAMES]),
     rank: numberFlag('--rank', flags.rank, is.count),
-    pivoting: choiceFlag('--pivoting', flags.pivoting, ['target', ...PIVOT_RULES]),
+    pivoting: choiceFlag('--pivoting', flags.pivoting, ['target', ...RULE_NAMES]),
     seed: numberFlag('--seed', flags.seed, is.seed),
     ...backendFlags(flags),
     onProgress: showProgress,
@@ -72,9 +74,9 @@ async function run(args: string[]): Promise<void> {
 
   const choice = { columns: columnsOf(flags), target: flags.target };
   const selection = selectColumns(await readInput(files[0], flags), choice) as Required<Selection>;
-  const { points, names, target } = selection;
+  const { points, names, target, kept } = selection;
   note(...selection.notes);
-  const { gp, heldOut } = await fitWithHoldout(points, target.values, share, {
+  const { gp, heldOut, order } = await fitWithHoldout(points, target.values, share, {
     ...options,
     kernel: kernelWith?.(names.map(() => 1)),
     names: { inputs: names, target: target.name },
@@ -86,7 +88,7 @@ async function run(args: string[]): Promise<void> {
   }
 
   const { method, rank, kernel, noise, mean, logLikelihood, backend } = gp;
-  const warnings = gp.warnings.map(inFlags);
+  const warnings = gp.warnings.map((warning) => inFlags(inTableRows(warning, (row) => kept[order[row]])));
   const [rows, columns] = points.shape;
   const data = { rows, columns, inputs: names, target: target.name };
   const report = { ...data, method, rank, kernel, noise, mean, logLikelihood, heldOut, warnings, backend };

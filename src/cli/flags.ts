@@ -64,5 +64,3 @@ export function choiceFlag<const Choice extends string>(
   if (text !== undefined) checkValue(text, oneOf(...choices), flag);
   return text as Choice | undefined;
 }
-
-export const PIVOT_RULES = ['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'] as const;

@@ -19,34 +19,29 @@ export async function fitWithHoldout(
   y: Float64Array,
   share: number,
   options: FitOptions,
-): Promise<{ gp: GaussianProcess; heldOut: HeldOut | null }> {
+): Promise<{
+  gp: GaussianProcess;
+  heldOut: HeldOut | null;
+  /** Each of the model's rows, as a row of x. */ order: Uint32Array;
+}> {
   const count = Math.min(Math.floor(share * y.length), MOST_HELD_OUT);
-  if (count === 0) return { gp: await fit(x, y, options), heldOut: null };
+  if (count === 0) return { gp: await fitGP(x, y, options), heldOut: null, order: range(y.length) };
   // The fit draws its sample with the seed itself, and the two should not be related.
   const held = new Random(~(options.seed ?? 0)).sample(y.length, count).sort();
   const isHeld = new Set(held);
   const training = range(y.length).filter((i) => !isHeld.has(i));
   const [heldX, heldY] = [takeRows(x, held), take(y, held)];
 
-  const gp = await fit(takeRows(x, training), take(y, training), options);
+  const gp = await fitGP(takeRows(x, training), take(y, training), options);
   const { onProgress } = options;
   const { mean } = await gp.predict(heldX, { variance: false, onProgress });
   await gp.update(heldX, heldY, { onProgress });
   const rmse = rootMeanSquare(heldY.map((value, i) => value - mean[i]));
   const baselineRmse = rootMeanSquare(heldY.map((value) => value - gp.mean));
-  return { gp, heldOut: { rows: count, rmse, baselineRmse } };
-}
-
-/** As `fitGP`, but a noise that is given is always held, and a kernel is fitted unless `optimize` is false. */
-async function fit(x: Matrix, y: Float64Array, options: FitOptions): Promise<GaussianProcess> {
-  const { kernel, noise, optimize } = options;
-  if (!kernel || typeof noise !== 'number' || optimize === false) return fitGP(x, y, options);
-  // fitGP holds the noise while it fits a given kernel only if there is one for each row. A model would save them
-  // all, so this first model supplies nothing but its kernel.
-  const held = new Float64Array(y.length).fill(noise);
-  const first = await fitGP(x, y, { ...options, noise: held, optimize: true, method: 'lowRank', rank: 1 });
-  first.dispose();
-  return fitGP(x, y, { ...options, kernel: first.kernel });
+  const order = new Uint32Array(y.length);
+  order.set(training);
+  order.set(held, training.length);
+  return { gp, heldOut: { rows: count, rmse, baselineRmse }, order };
 }
 
 function rootMeanSquare(values: Float64Array): number {

@@ -1,27 +1,22 @@
 /** The kernel that --kernel and --lengthscale describe. */
 import { invalid, messageOf } from '../core/errors.js';
 import { positive } from '../core/constraints.js';
-import * as pivchol from '../index.js';
-import type { Kernel } from '../index.js';
+import { namedKernels, readKernel, type Kernel } from '../kernels/kernel.js';
 import { choiceFlag, numberFlag } from './flags.js';
 
 type Lengthscale = number | number[];
 
-const NAMED = {
-  rbf: (lengthscale) => pivchol.rbf({ lengthscale }),
-  matern: (lengthscale) => pivchol.matern({ lengthscale }),
-  matern12: (lengthscale) => pivchol.matern({ nu: 0.5, lengthscale }),
-  matern32: (lengthscale) => pivchol.matern({ nu: 1.5, lengthscale }),
-  matern52: (lengthscale) => pivchol.matern({ nu: 2.5, lengthscale }),
-  rationalQuadratic: (lengthscale) => pivchol.rationalQuadratic({ lengthscale }),
-  laplacian: (lengthscale) => pivchol.laplacian({ lengthscale }),
-  periodic: (lengthscale) => pivchol.periodic({ lengthscale }),
-  linear: () => pivchol.linear(),
-  polynomial: () => pivchol.polynomial(),
-} satisfies Record<string, (lengthscale: Lengthscale) => Kernel>;
+const NAMED = namedKernels();
 
-export const KERNEL_HELP = `rbf, matern12, matern32, matern52, rationalQuadratic, laplacian, periodic,
-                      linear, polynomial, or JSON such as {"type":"periodic","period":365.25}`;
+/** The names, four to a line of the help. */
+export const KERNEL_HELP = [
+  ...Object.keys(NAMED).map((name) => `${name},`),
+  'or JSON such as {"type":"periodic","period":365.25}',
+]
+  .map(
+    (word, i) => (i === 0 ? '' : i % 4 === 0 || word.startsWith('or ') ? `\n${' '.repeat(22)}` : ' ') + word,
+  )
+  .join('');
 
 /**
  * Checks the flags now, and returns the rest of the job for when the table's width is known. That takes the
@@ -35,15 +30,18 @@ export function kernelFlags(text: string, lengthscales?: string): (fallback: Len
     return () => kernel;
   }
   choiceFlag('--kernel', text, Object.keys(NAMED));
-  const make = NAMED[text as keyof typeof NAMED];
-  if (given && !('lengthscale' in make(1))) throw invalid(`--kernel ${text} has no --lengthscale.`);
-  return (fallback) => make(given?.length === 1 ? given[0] : (given ?? fallback));
+  const named = NAMED[text];
+  if (!('lengthscale' in named)) {
+    if (given) throw invalid(`--kernel ${text} has no --lengthscale.`);
+    return () => named;
+  }
+  return (fallback) =>
+    readKernel({ ...named, lengthscale: given?.length === 1 ? given[0] : (given ?? fallback) });
 }
 
 function fromJson(text: string): Kernel {
   try {
-    // `sum` checks its terms, and fills in their defaults.
-    return pivchol.sum(JSON.parse(text)).kernels[0];
+    return readKernel(JSON.parse(text));
   } catch (error) {
     throw invalid(`the JSON of --kernel is not a kernel (${messageOf(error).replace(/\.$/, '')}).`);
   }

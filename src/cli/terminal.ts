@@ -34,3 +34,12 @@ export function inFlags(message: string): string {
     )
     .replace('Lower the rank, dispose of other factors, or raise memoryLimit.', 'Lower --rank.');
 }
+
+/** Renumbers the rows that a warning names. `rowOf` gives their places among the table's data rows, from 0. */
+export function inTableRows(warning: string, rowOf: (row: number) => number): string {
+  return warning.replace(
+    /(?<=cannot explain )(rows?) ([\d, ]*\d)/,
+    (_, noun: string, rows: string) =>
+      `data ${noun} ${rows.replace(/\d+/g, (row) => String(rowOf(Number(row)) + 1))}`,
+  );
+}

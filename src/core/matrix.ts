@@ -32,6 +32,11 @@ export function row({ data, shape }: Matrix, i: number): Floats {
   return data.subarray(i * shape[1], (i + 1) * shape[1]);
 }
 
+/** A view of each row. */
+export function rowsOf(matrix: Matrix): Floats[] {
+  return Array.from({ length: matrix.shape[0] }, (_, i) => row(matrix, i));
+}
+
 /** A view of the rows from `start` up to `end`, or to the last if that comes first. */
 export function rowRange({ data, shape: [rows, columns] }: Matrix, start: number, end: number): Matrix {
   const stop = Math.min(end, rows);

@@ -1,20 +1,29 @@
-/** A Factor's methods. They check their arguments, and convert between the caller's units and the space's. */
-import { invalid } from '../core/errors.js';
-import { Handle } from '../core/handle.js';
-import { asColumn, paste, range, row, zeros, type Floats, type Matrix, type Points } from '../core/matrix.js';
+/** A Factor's methods. They check their arguments, and wait their turn. */
+import { CallQueue } from '../core/calls.js';
 import * as is from '../core/constraints.js';
+import { invalid } from '../core/errors.js';
+import {
+  asColumn,
+  paste,
+  precisionOf,
+  range,
+  row,
+  zeros,
+  type Floats,
+  type Matrix,
+  type Points,
+} from '../core/matrix.js';
 import { checkOptions, type Constraints } from '../core/options.js';
+import { readNoise } from '../core/per-row.js';
 import { checkSize, firstNonFinite, readIndices, readQueries, readVector } from '../core/points.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
-import { nonFiniteKernel } from '../kernels/formulas.js';
-import { addScaled, maxAbs, scale } from '../linalg/vector.js';
-import { DEFAULT_RANK, DEFAULT_TOLERANCE, type Builder } from './builder.js';
-import type { BackendReport, Factor, StopOptions } from './factor.js';
-import { unscale, type Factorization, type Goal } from './factorization.js';
-import { readNoise } from './noise.js';
-import { mapValues, multiply, project, weighted, type PerRow } from './products.js';
+import { nonFiniteKernel } from '../kernels/program.js';
+import type { BackendReport } from '../operators/engine.js';
+import { DEFAULT_RANK, DEFAULT_TOLERANCE, extend, type Growth } from './build.js';
+import type { Factor, StopOptions } from './factor.js';
+import type { Factorization } from './factorization.js';
 import { inverseTriangle } from './swaps.js';
-import { tooLittleNoise, Woodbury } from './woodbury.js';
+import { approximateProduct, refinedSolve, Woodbury } from './woodbury.js';
 
 export const STOP_OPTIONS: Constraints<StopOptions> = {
   rank: is.count,
@@ -36,24 +45,26 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   declare maxResidual: Summary['maxResidual'];
   declare history: Summary['history'];
   declare stats: Summary['stats'];
-  readonly #handle: Handle<Builder>;
+  readonly #f: Factorization;
+  readonly #calls: CallQueue;
   readonly #columns: number;
-  readonly #goal: Goal;
+  readonly #growth: Growth;
 
   constructor(
-    builder: Builder,
+    f: Factorization,
     readonly backend: BackendReport,
     columns: number,
-    { rank, tolerance }: Goal,
+    { rank, tolerance, volumeSwaps }: Growth,
   ) {
-    this.#handle = new Handle(builder, 'factor');
+    this.#f = f;
+    this.#calls = new CallQueue(f, 'factor');
     this.#columns = columns;
-    this.#goal = { rank, tolerance };
-    Object.assign(this, summarize(builder.f));
+    this.#growth = { rank, tolerance, volumeSwaps };
+    Object.assign(this, summarize(f));
   }
 
   permutation(): Uint32Array {
-    const { rowCount, pivots } = this.#handle.state.f;
+    const { rowCount, pivots } = this.#f;
     const chosen = new Set(pivots.slice(0, this.rank));
     const order = new Uint32Array(rowCount);
     order.set([...chosen]);
@@ -65,109 +76,99 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   }
 
   matrix(): Promise<Matrix> {
-    return this.#handle.call(async ({ f }) => {
-      checkSize(f.rowCount, Math.max(f.rank, 1), 'L, as one array (read it with rows()),');
-      return inCallersUnits(f, await f.workspace.matrix(f.rank));
-    });
+    return this.#rowsOfRank(this.#f.rowCount, 'L, as one array (read it with rows()),', (f) =>
+      f.store.matrix(f.rank),
+    );
   }
 
   async rows(indices: ArrayLike<number>): Promise<Matrix> {
-    const rows = readIndices(indices, 'indices', this.#handle.state.f.rowCount);
-    return this.#handle.call(async ({ f }) => {
-      checkSize(rows.length, Math.max(f.rank, 1), 'the result');
-      return inCallersUnits(f, await f.workspace.gather(rows, f.rank));
-    });
+    const rows = readIndices(indices, 'indices', this.#f.rowCount);
+    return this.#rowsOfRank(rows.length, 'the result', (f) => f.store.matrix(f.rank, rows));
   }
 
   residuals(): Promise<Floats> {
-    return this.#handle.call(async ({ f }) => unscale(await f.residuals(), f.problem.space.scale));
+    return this.#calls.add(() => this.#f.store.squaredDistances());
   }
 
   async transform(x: Points, options?: TaskOptions): Promise<Matrix> {
     const checked = checkOptions(options, TASK_OPTIONS, 'transform');
     const points = readQueries(x, 'x', this.#columns);
-    return this.#handle.call(({ f }) =>
-      Task.run(checked, async (task) => {
-        checkSize(points.shape[0], Math.max(f.rank, 1), 'the result');
-        const basis = await f.basis();
-        const result = zeros(points.shape[0], f.rank, basis.space.precision);
-        await basis.stream(points, 'transform', task, async (features, start) => {
-          paste(
-            await basis.expand(features, undefined, task, (workspace) => workspace.matrix(f.rank)),
-            result,
-            start,
-            0,
-          );
-        });
-        const bad = firstNonFinite(result.data);
-        if (bad >= 0) throw nonFiniteKernel(result.data[bad], Math.floor(bad / f.rank));
-        return inCallersUnits(f, result);
-      }),
+    return this.#rowsOfRank(points.shape[0], 'the result', (f) =>
+      Task.run(checked, (task) => transform(f, points, task)),
     );
   }
 
   interpolation(): Promise<Matrix> {
-    return this.#handle.call(async ({ f }) => {
-      checkSize(f.rowCount, Math.max(f.rank, 1), 'W');
-      const w = await multiply(f.workspace, f.rowCount, await inverseTriangle(f));
+    return this.#rowsOfRank(this.#f.rowCount, 'W', async (f) => {
+      const w = await f.store.multiply(await inverseTriangle(f));
       f.pivots.forEach((p, j) => (row(w, p).fill(0)[j] = 1));
       return w;
     });
   }
 
+  /** A call whose result, `name`, has this many rows and a column for each pivot. */
+  #rowsOfRank(rows: number, name: string, work: (f: Factorization) => Promise<Matrix>): Promise<Matrix> {
+    return this.#calls.add(async () => {
+      checkSize(rows, Math.max(this.#f.rank, 1), name);
+      return work(this.#f);
+    });
+  }
+
   async multiply(v: ArrayLike<number>): Promise<Float64Array> {
-    const vector = asColumn(readVector(v, 'v', this.#handle.state.f.rowCount));
-    return this.#handle.call(async ({ f }) =>
-      scale((await approximateProduct(f, vector)).data as Float64Array, f.problem.space.scale),
-    );
+    const vector = asColumn(readVector(v, 'v', this.#f.rowCount));
+    return this.#calls.add(async () => (await approximateProduct(this.#f, vector)).data as Float64Array);
   }
 
   async solve(b: ArrayLike<number>, noise: number | ArrayLike<number>): Promise<Float64Array> {
-    const vector = readVector(b, 'b', this.#handle.state.f.rowCount);
-    const scaled = this.#noise(noise);
-    return this.#handle.call(async ({ f }) =>
-      scale(await refinedSolve(f, vector, scaled), 1 / f.problem.space.scale),
-    );
+    const vector = readVector(b, 'b', this.#f.rowCount);
+    const diagonal = readNoise(noise, this.#f.rowCount);
+    return this.#calls.add(() => refinedSolve(this.#f, vector, diagonal));
   }
 
   async logDeterminant(noise: number | ArrayLike<number>): Promise<number> {
-    const scaled = this.#noise(noise);
-    return this.#handle.call(
-      async ({ f }) =>
-        (await Woodbury.of(f, scaled)).logDeterminant() + f.rowCount * Math.log(f.problem.space.scale),
-    );
-  }
-
-  #noise(noise: unknown): PerRow {
-    const { rowCount, problem } = this.#handle.state.f;
-    return mapValues(readNoise(noise, rowCount), (value) => value / problem.space.scale);
+    const diagonal = readNoise(noise, this.#f.rowCount);
+    return this.#calls.add(async () => (await Woodbury.of(this.#f, diagonal)).logDeterminant());
   }
 
   async extend(options: StopOptions & TaskOptions): Promise<void> {
     const checked = checkOptions(options, { ...STOP_OPTIONS, ...TASK_OPTIONS }, 'extend');
-    return this.#handle.call(async (builder) => {
-      if (checked.rank !== undefined && checked.rank < builder.f.rank) {
+    const f = this.#f;
+    return this.#calls.add(async () => {
+      if (checked.rank !== undefined && checked.rank < f.rank) {
         throw invalid(
-          `extend: rank is ${checked.rank}, but it is the new total and the factor has ${builder.f.rank} columns.`,
+          `extend: rank is ${checked.rank}, but it is the new total and the factor has ${f.rank} columns.`,
         );
       }
-      const goal = {
-        rank: checked.rank ?? Math.max(this.#goal.rank, builder.f.rank, DEFAULT_RANK),
-        tolerance: checked.tolerance ?? Math.min(this.#goal.tolerance, DEFAULT_TOLERANCE),
+      const growth = {
+        ...this.#growth,
+        rank: checked.rank ?? Math.max(this.#growth.rank, f.rank, DEFAULT_RANK),
+        tolerance: checked.tolerance ?? Math.min(this.#growth.tolerance, DEFAULT_TOLERANCE),
         traceTolerance: checked.traceTolerance,
       };
       try {
         // An abort takes effect between rounds, where the factor is whole, rather than at once.
-        await Task.runToCheckpoint(checked, (task) => builder.extend(goal, task));
+        await Task.runToCheckpoint(checked, (task) => extend(f, growth, task));
       } finally {
-        Object.assign(this, summarize(builder.f));
+        Object.assign(this, summarize(f));
       }
     });
   }
 
   dispose(): void {
-    this.#handle.dispose();
+    this.#calls.dispose();
   }
+}
+
+async function transform(f: Factorization, points: Matrix, task: Task): Promise<Matrix> {
+  const basis = await f.basis();
+  let result = points.shape[0] === 0 ? zeros(0, f.rank, basis.operator.precision) : undefined;
+  await basis.stream(points, 'transform', task, async (features, start) => {
+    const part = await basis.expand({ features }, task, (store) => store.matrix(f.rank));
+    const bad = firstNonFinite(part.data);
+    if (bad >= 0) throw nonFiniteKernel(part.data[bad], start + Math.floor(bad / f.rank));
+    paste(part, (result ??= zeros(points.shape[0], f.rank, precisionOf(part.data))), start, 0);
+  });
+  return result as Matrix;
 }
 
 function summarize({
@@ -176,56 +177,25 @@ function summarize({
   stopReason,
   survey,
   history,
-  problem,
+  matrix,
   stats,
-  workspace,
+  store,
 }: Factorization): Summary {
-  const { scale: unit, precision } = problem.space;
-  const relative = (trace: number): number => (problem.trace > 0 ? trace / problem.trace : 0);
+  const relative = (trace: number): number => (matrix.trace > 0 ? trace / matrix.trace : 0);
   return {
     rank,
     pivots: Uint32Array.from(pivots),
     stopReason,
     traceError: relative(survey.trace),
-    maxResidual: Math.max(survey.largest, -survey.smallest) * unit,
+    maxResidual: Math.max(survey.largest, -survey.smallest),
     history: {
-      pivotResidual: new Float64Array(history.map((column) => column.pivotResidual * unit)),
+      pivotResidual: new Float64Array(history.map((column) => column.pivotResidual)),
       traceError: new Float64Array(history.map((column) => relative(column.trace))),
     },
     stats: {
       kernelEvaluations: stats.kernelEvaluations,
-      factorBytesRead: stats.entriesRead * (precision === 'f32' ? 4 : 8),
-      ...workspace.counts,
+      factorBytesRead: stats.entriesRead * (matrix.operator.precision === 'f32' ? 4 : 8),
+      ...store.counts,
     },
   };
-}
-
-function inCallersUnits(f: Factorization, { data, shape }: Matrix): Matrix {
-  return { data: unscale(data, Math.sqrt(f.problem.space.scale)), shape };
-}
-
-async function approximateProduct(f: Factorization, v: Matrix): Promise<Matrix> {
-  return multiply(f.workspace, f.rowCount, await project(f.workspace, [0, f.rank], v));
-}
-
-/** Woodbury's formula cancels when the noise is small, so its result is refined for as long as that helps. */
-async function refinedSolve(f: Factorization, b: Float64Array, noise: PerRow): Promise<Float64Array> {
-  const woodbury = await Woodbury.of(f, noise);
-  const solution = asColumn(new Float64Array(b.length));
-  let residual = b;
-  let size = Infinity;
-  for (let step = 0; step < 8; step++) {
-    const { data: correction } = await woodbury.solve(asColumn(residual));
-    const previous = size;
-    size = maxAbs(correction);
-    if (!(size < previous / 2)) break;
-    addScaled(solution.data, 1, correction);
-    if (size <= 16 * f.problem.rounding.unit * maxAbs(solution.data)) break;
-    residual = b.slice();
-    addScaled(residual, -1, (await approximateProduct(f, solution)).data);
-    addScaled(residual, -1, weighted(solution, noise).data);
-  }
-  // The last correction measures the error that is left.
-  if (!(size <= 1e-2 * maxAbs(solution.data))) throw tooLittleNoise();
-  return solution.data as Float64Array;
 }

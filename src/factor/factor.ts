@@ -1,18 +1,10 @@
-/** `pivotedCholesky`: its options, and the Factor that it returns. */
-import { workOf, type BackendInfo } from '../backends/backend.js';
-import { RUN_OPTIONS, selectSpace, withReason, type RunOptions } from '../backends/select.js';
-import { withSymbolDispose } from '../core/handle.js';
-import type { Floats, Matrix, Points, Precision } from '../core/matrix.js';
-import * as is from '../core/constraints.js';
-import { checkOptions } from '../core/options.js';
-import { readPoints, readVector } from '../core/points.js';
-import { Task, type TaskOptions } from '../core/task.js';
-import type { Kernel } from '../kernels/kernel.js';
-import { readKernelOver } from '../kernels/structure.js';
-import { Builder, DEFAULT_RANK, DEFAULT_TOLERANCE } from './builder.js';
-import { FactorHandle, STOP_OPTIONS } from './factor-handle.js';
+/** The public types of `pivotedCholesky`. */
+import type { RunOptions } from '../backends/select.js';
+import type { Floats, Matrix, Points } from '../core/matrix.js';
+import type { TaskOptions } from '../core/task.js';
+import type { BackendReport } from '../operators/engine.js';
 import type { StopReason } from './factorization.js';
-import { pivotingConstraint, readPivoting, type Pivoting } from './pivoting.js';
+import type { Pivoting } from './pivoting.js';
 import type { Schedule } from './rules/greedy.js';
 
 export interface StopOptions {
@@ -36,8 +28,6 @@ export interface FactorOptions extends RunOptions, StopOptions {
   /** How greedy pivots are found. Default 'auto'. */
   schedule?: Schedule;
 }
-
-export type BackendReport = BackendInfo & { precision: Precision };
 
 /** K ≈ L Lᵀ. L stays where it was computed; calls on it run one at a time, in the order made. */
 export interface Factor extends Disposable {
@@ -79,47 +69,4 @@ export interface Factor extends Disposable {
   /** Adds columns. `rank` is the new total. After an abort the factor is whole, at the rank it had reached. */
   extend(options: StopOptions & TaskOptions): Promise<void>;
   dispose(): void;
-}
-
-/** Approximates the kernel matrix of the points as L Lᵀ, evaluating only its diagonal and the pivots' columns. */
-export async function pivotedCholesky(x: Points, kernel: Kernel, options?: FactorOptions): Promise<Factor> {
-  const checked = checkOptions(
-    options,
-    {
-      ...STOP_OPTIONS,
-      pivoting: pivotingConstraint(),
-      seed: is.seed,
-      weights: is.array,
-      volumeSwaps: is.number('a finite number above 1', (value) => value > 1),
-      schedule: is.oneOf('auto', 'stepwise', 'blocked'),
-      ...RUN_OPTIONS,
-    },
-    'pivotedCholesky',
-  );
-  const points = readPoints(x, 'x');
-  const [rows, columns] = points.shape;
-  const checkedKernel = readKernelOver(kernel, points);
-  const pivoting = readPivoting(checked.pivoting ?? 'greedy', rows);
-  const recipe = {
-    rank: checked.rank ?? (typeof pivoting === 'string' ? DEFAULT_RANK : pivoting.length),
-    tolerance: checked.tolerance ?? DEFAULT_TOLERANCE,
-    traceTolerance: checked.traceTolerance,
-    pivoting,
-    seed: checked.seed ?? 0,
-    weights: checked.weights && readVector(checked.weights, 'weights', rows, 0),
-    schedule: checked.schedule,
-    volumeSwaps: checked.volumeSwaps,
-  };
-  return Task.run(checked, async (task) => {
-    const work = workOf(points.shape, { rank: Math.min(recipe.rank, rows) });
-    const { space, reason } = await selectSpace(
-      checked,
-      { kind: 'kernel', kernel: checkedKernel },
-      points,
-      work,
-    );
-    const builder = await Builder.build(space, checkedKernel, points, recipe, task);
-    const backend = { ...withReason(builder.f.workspace.info, reason), precision: space.precision };
-    return withSymbolDispose(new FactorHandle(builder, backend, columns, recipe));
-  });
 }

@@ -1,12 +1,12 @@
 /** Refuses a factor that cannot fit before any of it is allocated. */
-import type { CompiledKernel } from '../backends/backend.js';
 import { formatBytes } from '../backends/budget.js';
 import { invalid, PivcholError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
 import { roundUp, type Matrix } from '../core/matrix.js';
+import type { KernelOperator } from '../operators/operator.js';
 
 /** The most columns of L that fit in `bytes` beside these points. */
-function rankThatFits({ precision }: CompiledKernel, [rows, width]: Matrix['shape'], bytes: number): number {
+function rankThatFits({ precision }: KernelOperator, [rows, width]: Matrix['shape'], bytes: number): number {
   // Backends pad the rows to 256 and the columns to 16, and keep a few numbers for each row.
   const columns = bytes / (roundUp(rows, 256) * (precision === 'f32' ? 4 : 8)) - width - 4;
   return Math.max(0, 16 * Math.floor(columns / 16));
@@ -14,18 +14,18 @@ function rankThatFits({ precision }: CompiledKernel, [rows, width]: Matrix['shap
 
 /** `held` columns are allocated already. Returns the error to throw if `rank` is reached, and the rank that is safe. */
 export function shortfall(
-  space: CompiledKernel,
+  operator: KernelOperator,
   shape: Matrix['shape'],
   rank: number,
   held = 0,
 ): { error: PivcholError; fits: number } | undefined {
-  const { free } = space.backend.budget;
-  const size = space.precision === 'f32' ? 4 : 8;
+  const { free } = operator.backend.budget;
+  const size = operator.precision === 'f32' ? 4 : 8;
   const room = free + (held > 0 ? shape[0] * (held + shape[1]) * size : 0);
   const needed = shape[0] * (rank + shape[1] + 3) * size;
   if (needed <= room && rank <= LIMITS.rank) return undefined;
   // A tenth is left for the pivot rules' own work.
-  const fits = Math.min(rankThatFits(space, shape, 0.9 * room), LIMITS.rank);
+  const fits = Math.min(rankThatFits(operator, shape, 0.9 * room), LIMITS.rank);
   const error =
     needed <= room
       ? invalid(

@@ -5,9 +5,10 @@ import { type Constraint } from '../core/options.js';
 import { readIndices } from '../core/points.js';
 import type { Task } from '../core/task.js';
 import { Random } from '../linalg/random.js';
-import type { PivotRule, Problem } from './factorization.js';
-import { FarthestOrder } from './farthest.js';
+import type { PivotRule } from './factorization.js';
+import type { KernelMatrix } from './kernel-matrix.js';
 import { argmax } from './rules/candidates.js';
+import { FarthestOrder } from './rules/farthest.js';
 import { greedyRule, type Schedule } from './rules/greedy.js';
 import { leverageOrder } from './rules/leverage.js';
 import { givenOrder, orderedRule, uniformOrder } from './rules/ordered.js';
@@ -15,7 +16,7 @@ import { randomRule } from './rules/random.js';
 import { traceRule } from './rules/trace.js';
 
 interface Context {
-  problem: Problem;
+  matrix: KernelMatrix;
   x: Matrix;
   /** The rank first asked for. */
   rank: number;
@@ -26,18 +27,18 @@ interface Context {
 
 const RULES = {
   // The reference keeps to the paper's loop unless it is asked not to.
-  greedy: ({ problem, x, schedule = 'auto' }) =>
+  greedy: ({ matrix, x, schedule = 'auto' }) =>
     greedyRule(
       x.shape[0],
-      schedule === 'auto' && problem.space.backend.info.kind === 'reference' ? 'stepwise' : schedule,
+      schedule === 'auto' && matrix.operator.backend.info.kind === 'reference' ? 'stepwise' : schedule,
     ),
   random: ({ random }) => randomRule(random),
   trace: ({ random }) => traceRule(random),
   uniform: ({ x, random }) => orderedRule(uniformOrder(x.shape[0], random)),
-  leverage: async ({ problem, rank, random, task }) =>
-    orderedRule(await leverageOrder(problem, rank, random, task)),
-  async farthest({ problem: { space, kernel, diagonal, weights }, x, rank }) {
-    const metric = await space.backend.bind({ kind: 'distance', kernel }, x, space.precision);
+  leverage: async ({ matrix, rank, random, task }) =>
+    orderedRule(await leverageOrder(matrix, rank, random, task)),
+  async farthest({ matrix: { operator, diagonal, weights }, x, rank }) {
+    const metric = await operator.distances(x);
     const start = Math.max(
       0,
       argmax(diagonal.length, (i) => (weights?.[i] === 0 ? 0 : diagonal[i])),
@@ -47,11 +48,12 @@ const RULES = {
 } satisfies Record<string, (context: Context) => PivotRule | Promise<PivotRule>>;
 
 export type RuleName = keyof typeof RULES;
+export const RULE_NAMES = Object.keys(RULES) as RuleName[];
 /** A rule's name, or the pivots themselves, as rows of x. */
 export type Pivoting = RuleName | ArrayLike<number>;
 
 export function pivotingConstraint(...extraNames: string[]): Constraint {
-  return is.either(is.oneOf(...Object.keys(RULES), ...extraNames), is.array);
+  return is.either(is.oneOf(...RULE_NAMES, ...extraNames), is.array);
 }
 
 export function readPivoting<Name extends string>(

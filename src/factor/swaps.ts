@@ -9,14 +9,13 @@ import type { Task } from '../core/task.js';
 import { forRows, identity, solveUpper } from '../linalg/triangular.js';
 import { addScaled, dot } from '../linalg/vector.js';
 import type { Factorization } from './factorization.js';
-import { multiply } from './products.js';
 
 /** The rows with the most to gain are tried on the host, where a swap needs no pass over L. */
 const RIVALS = 256;
 
 /** The inverse of the pivots' own rows of L. L times it is W. */
 export async function inverseTriangle(f: Factorization): Promise<Matrix> {
-  const { triangle } = await f.basis();
+  const triangle = await f.triangle();
   return forRows(identity(f.rank), (entries, i) => solveUpper(triangle, entries.subarray(0, i + 1)));
 }
 
@@ -29,9 +28,9 @@ export async function betterPivots(
   const rivals = await findRivals(f, bound, task);
   if (rivals.length === 0) return undefined;
   const rows = [...f.pivots, ...rivals];
-  const { space, features, rounding } = f.problem;
+  const { operator, features, rounding } = f.matrix;
   const matrix = await forRows(zeros(rows.length, rows.length), (entries, i) => {
-    rows.forEach((other, j) => (entries[j] = space.value(row(features, rows[i]), row(features, other))));
+    rows.forEach((other, j) => (entries[j] = operator.value(row(features, rows[i]), row(features, other))));
     // The same shift as the rebuilt factor will have.
     entries[i] += rounding.shift;
   });
@@ -75,7 +74,7 @@ async function findRivals(f: Factorization, bound: number, task: Task): Promise<
     const {
       data,
       shape: [, count],
-    } = await multiply(f.workspace, f.rowCount, columnRange(inverse, first, first + BLOCK));
+    } = await f.store.multiply(columnRange(inverse, first, first + BLOCK));
     const diagonal = Float64Array.from(range(count), (j) =>
       dot(row(inverseT, first + j), row(inverseT, first + j)),
     );
@@ -87,7 +86,7 @@ async function findRivals(f: Factorization, bound: number, task: Task): Promise<
     await task.checkpoint();
   }
   for (const p of f.pivots) gains[p] = 0;
-  const rivals = range(f.rowCount).filter((i) => gains[i] > bound ** 2 && f.problem.weights?.[i] !== 0);
+  const rivals = range(f.rowCount).filter((i) => gains[i] > bound ** 2 && f.matrix.weights?.[i] !== 0);
   return [...rivals.sort((i, j) => gains[j] - gains[i] || i - j).subarray(0, RIVALS)];
 }
 

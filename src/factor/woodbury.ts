@@ -1,16 +1,17 @@
 import { PivcholError } from '../core/errors.js';
-import { transpose, type Matrix } from '../core/matrix.js';
+import { asColumn, transpose, type Matrix } from '../core/matrix.js';
+import { mapValues, reciprocals, valueAt, weighted, type PerRow } from '../core/per-row.js';
+import type { Arena } from '../linalg/blocked.js';
 import { cholesky, forRows, logDeterminant, shifted, solveLower, solveUpper } from '../linalg/triangular.js';
-import { addScaled } from '../linalg/vector.js';
+import { addScaled, maxAbs } from '../linalg/vector.js';
 import type { Factorization } from './factorization.js';
-import { gram, mapValues, multiply, project, valueAt, weighted, type PerRow } from './products.js';
 
-/** (L Lᵀ + N)⁻¹ = W − W L (I + Lᵀ W L)⁻¹ Lᵀ W, for a positive diagonal N = W⁻¹, in the units of the space. */
+/** (L Lᵀ + N)⁻¹ = W − W L (I + Lᵀ W L)⁻¹ Lᵀ W, for a positive diagonal N = W⁻¹. */
 export class Woodbury {
-  static async of(f: Factorization, noise: PerRow): Promise<Woodbury> {
-    const weights = mapValues(noise, (value) => 1 / value);
-    const sums = await gram(f.workspace, [0, f.rank], [0, f.rank], weights);
-    return new Woodbury(f, weights, await factorCore(sums));
+  static async of(f: Factorization, noise: PerRow, arena?: Arena): Promise<Woodbury> {
+    const weights = reciprocals(noise);
+    const sums = await f.store.gram([0, f.rank], [0, f.rank], weights);
+    return new Woodbury(f, weights, await factorCore(sums, arena));
   }
 
   private constructor(
@@ -22,9 +23,9 @@ export class Woodbury {
 
   async solve(b: Matrix): Promise<Matrix> {
     const { f, weights, core } = this;
-    const projected = transpose(await project(f.workspace, [0, f.rank], weighted(b, weights)));
+    const projected = transpose(await f.store.project([0, f.rank], weighted(b, weights)));
     await forRows(projected, (column) => solveUpper(core, solveLower(core, column)));
-    const excess = await multiply(f.workspace, f.rowCount, transpose(projected));
+    const excess = await f.store.multiply(transpose(projected));
     addScaled(excess.data, -1, b.data);
     return weighted(
       excess,
@@ -40,9 +41,9 @@ export class Woodbury {
 }
 
 /** The Cholesky factor of I + factor × G, where G is a Gram matrix. */
-export async function factorCore(sums: Matrix, factor = 1): Promise<Matrix> {
+export async function factorCore(sums: Matrix, arena?: Arena, factor = 1): Promise<Matrix> {
   const core = shifted(sums, 1, factor);
-  if (core.data.every(Number.isFinite) && (await cholesky(core))) return core;
+  if (core.data.every(Number.isFinite) && (await cholesky(core, 0, arena))) return core;
   throw tooLittleNoise();
 }
 
@@ -51,4 +52,31 @@ export function tooLittleNoise(): PivcholError {
     'not-converged',
     "the noise is so small beside the kernel that rounding swamps it; raise the noise, or use precision: 'f64'.",
   );
+}
+
+/** L Lᵀ V */
+export async function approximateProduct(f: Factorization, v: Matrix): Promise<Matrix> {
+  return f.store.multiply(await f.store.project([0, f.rank], v));
+}
+
+/** Woodbury's formula cancels when the noise is small, so its result is refined for as long as that helps. */
+export async function refinedSolve(f: Factorization, b: Float64Array, noise: PerRow): Promise<Float64Array> {
+  const woodbury = await Woodbury.of(f, noise);
+  const solution = asColumn(new Float64Array(b.length));
+  let residual = b;
+  let size = Infinity;
+  for (let step = 0; step < 8; step++) {
+    const { data: correction } = await woodbury.solve(asColumn(residual));
+    const previous = size;
+    size = maxAbs(correction);
+    if (!(size < previous / 2)) break;
+    addScaled(solution.data, 1, correction);
+    if (size <= 16 * f.matrix.rounding.unit * maxAbs(solution.data)) break;
+    residual = b.slice();
+    addScaled(residual, -1, (await approximateProduct(f, solution)).data);
+    addScaled(residual, -1, weighted(solution, noise).data);
+  }
+  // The last correction measures the error that is left.
+  if (!(size <= 1e-2 * maxAbs(solution.data))) throw tooLittleNoise();
+  return solution.data as Float64Array;
 }

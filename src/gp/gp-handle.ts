@@ -1,66 +1,37 @@
 /** A GaussianProcess's methods. They check their arguments, and add and take away the prior mean. */
-import { invalid } from '../core/errors.js';
-import { Handle } from '../core/handle.js';
-import { takeRows, transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
+import { CallQueue, withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
+import { invalid } from '../core/errors.js';
+import { transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
+import { NOISE, readNoise } from '../core/per-row.js';
 import { checkSize, readQueries, readVector } from '../core/points.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
-import type { BackendReport } from '../factor/factor.js';
-import { NOISE, readNoise } from '../factor/noise.js';
-import type { PerRow } from '../factor/products.js';
 import { Random } from '../linalg/random.js';
 import { moments } from '../linalg/vector.js';
-import type { GaussianProcess, PredictOptions } from './gp.js';
-import { encodeModel } from './model-file.js';
-import { joinNoise, type Names, type Posterior } from './model.js';
+import { encodeModel, type Model } from './file/model-file.js';
+import { findOutliers, joinOutliers, outlierWarnings } from './likelihoods/gaussian.js';
+import { update } from './methods/index.js';
+import type { GaussianProcess, PredictOptions, SampleOptions, UpdateOptions } from './model.js';
 
-type Summary = Pick<
-  GaussianProcess,
-  'kernel' | 'noise' | 'method' | 'rank' | 'inducingPoints' | 'logLikelihood' | 'warnings'
->;
-
-class Model {
-  private readonly disposal = new AbortController();
-
-  constructor(
-    public posterior: Posterior,
-    public noise: PerRow,
-  ) {}
-
-  /** Runs a task that also ends, freeing what it holds, if the model is disposed. */
-  run<T>(options: TaskOptions, work: (task: Task) => Promise<T>): Promise<T> {
-    const signal = options.signal
-      ? AbortSignal.any([options.signal, this.disposal.signal])
-      : this.disposal.signal;
-    return Task.run({ ...options, signal }, work);
-  }
-
-  dispose(): void {
-    this.disposal.abort();
-  }
-}
+type Summary = Omit<GaussianProcess, keyof GpHandle | typeof Symbol.dispose>;
 
 /** The summary's fields are plain data on the object, as a factor's are. */
 export class GpHandle {
-  declare kernel: Summary['kernel'];
-  declare noise: Summary['noise'];
-  declare method: Summary['method'];
-  declare rank: Summary['rank'];
-  declare inducingPoints: Summary['inducingPoints'];
-  declare logLikelihood: Summary['logLikelihood'];
-  declare warnings: Summary['warnings'];
-  readonly #handle: Handle<Model>;
+  #model: Model;
+  readonly #calls: CallQueue;
+  readonly #disposal = new AbortController();
+  readonly #random = new Random(0);
 
-  constructor(
-    posterior: Posterior,
-    noise: PerRow,
-    readonly mean: number,
-    readonly backend: BackendReport,
-    readonly names?: Names,
-  ) {
-    this.#handle = new Handle(new Model(posterior, noise), 'model');
-    Object.assign(this, summarize(this.#handle.state));
+  static of(model: Model): GaussianProcess {
+    return withSymbolDispose(Object.assign(new GpHandle(model), summarize(model))) as GaussianProcess;
+  }
+
+  private constructor(model: Model) {
+    this.#model = model;
+    // The queue's resource must not refer to this object, or it would never be collected.
+    const disposal = this.#disposal;
+    this.#calls = new CallQueue({ dispose: () => disposal.abort() }, 'model');
   }
 
   async predict(
@@ -70,93 +41,117 @@ export class GpHandle {
     const flag = is.ofType('boolean');
     const checked = checkOptions(options, { variance: flag, includeNoise: flag, ...TASK_OPTIONS }, 'predict');
     const points = this.#read(x);
-    return this.#call(checked, async ({ posterior, noise }, task) => {
-      const mean = await posterior.mean(points, task);
-      for (let i = 0; i < mean.length; i++) mean[i] += this.mean;
-      if (checked.variance === false) return { mean };
-      const variance = await posterior.variance(points, task);
+    return this.#call(checked, async ({ posterior, mean: level }, task) => {
+      const { mean, variance } = await posterior.predict(points, checked.variance !== false, task);
+      for (let i = 0; i < mean.length; i++) mean[i] += level;
+      if (!variance) return { mean };
+      const { noise } = posterior;
       const added = !checked.includeNoise ? 0 : typeof noise === 'number' ? noise : moments(noise).mean;
       for (let i = 0; i < variance.length; i++) variance[i] += added;
       return { mean, variance };
     });
   }
 
-  async sample(x: Points, options?: TaskOptions & { count?: number; seed?: number }): Promise<Matrix> {
+  async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
     const checked = checkOptions(
       options,
       { count: is.wholeNumber(1), seed: is.seed, ...TASK_OPTIONS },
       'sample',
     );
-    const { count = 1, seed = 0 } = checked;
+    const { count = 1, seed } = checked;
     const points = this.#read(x);
     const [n] = points.shape;
     checkSize(count * n, 1, 'the samples, end to end,');
-    return this.#call(checked, async ({ posterior }, task) => {
+    return this.#call(checked, async ({ posterior, mean: level }, task) => {
       if (n === 0) return zeros(count, 0);
-      const draws = transpose(await posterior.deviations(points, count, new Random(seed), task));
-      const mean = await posterior.mean(points, task.silent());
-      for (let k = 0; k < draws.data.length; k++) draws.data[k] += this.mean + mean[k % n];
+      const random = seed === undefined ? this.#random : new Random(seed);
+      const draws = transpose(await posterior.deviations(points, count, random, task));
+      const { mean } = await posterior.predict(points, false, task.silent());
+      for (let k = 0; k < draws.data.length; k++) draws.data[k] += level + mean[k % n];
       return draws;
     });
   }
 
-  async update(
-    x: Points,
-    y: ArrayLike<number>,
-    options?: TaskOptions & { noise?: number | ArrayLike<number> },
-  ): Promise<void> {
+  async update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void> {
     const checked = checkOptions(options, { noise: NOISE, ...TASK_OPTIONS }, 'update');
     const points = this.#read(x);
     const [n] = points.shape;
-    const targets = readVector(y, 'y', n).map((value) => value - this.mean);
+    const targets = readVector(y, 'y', n).map((value) => value - this.#model.mean);
     const given = checked.noise === undefined ? undefined : readNoise(checked.noise, n);
-    return this.#handle.call(async (model) => {
+    return this.#calls.add(async () => {
       if (n === 0) return;
-      if (given === undefined && typeof model.noise !== 'number') {
+      const { posterior: before, outliers } = this.#model;
+      if (given === undefined && typeof before.noise !== 'number') {
         throw invalid(
           "update: this model has a noise for each row, so it needs the new rows' too; pass { noise }.",
         );
       }
-      const noise = given ?? model.noise;
-      const posterior = await model.run(checked, (task) =>
-        model.posterior.updated({ x: points, y: targets, noise }, task),
-      );
-      model.noise = joinNoise(model.noise, model.posterior.count, noise, n);
-      model.posterior = posterior;
-      Object.assign(this, summarize(model));
+      const more = { x: points, y: targets, noise: given ?? before.noise };
+      const { posterior, leftOut } = await this.#run(checked, (task) => update(before, more, task));
+      this.#model = {
+        ...this.#model,
+        posterior,
+        outliers: joinOutliers(outliers, findOutliers(more, leftOut), before.count),
+      };
+      Object.assign(this, summarize(this.#model));
     });
   }
 
   save(): Promise<Uint8Array> {
-    const { mean, names } = this;
-    return this.#handle.call(async ({ posterior: { kernel, state }, noise }) =>
-      encodeModel({ kernel, noise, mean, names, state }),
-    );
+    return this.#calls.add(async () => encodeModel(this.#model));
   }
 
   dispose(): void {
-    this.#handle.dispose();
+    this.#calls.dispose();
   }
 
   #read(x: Points): Matrix {
-    return readQueries(x, 'x', this.#handle.state.posterior.columns);
+    return readQueries(x, 'x', this.#model.posterior.inducingPoints.shape[1]);
   }
 
+  /** A call that leaves the model as it is, though it may find that there is more to warn of. */
   #call<T>(options: TaskOptions, work: (model: Model, task: Task) => Promise<T>): Promise<T> {
-    return this.#handle.call((model) => model.run(options, (task) => work(model, task)));
+    return this.#calls.add(async () => {
+      const result = await this.#run(options, (task) => work(this.#model, task));
+      Object.assign(this, { warnings: warningsOf(this.#model) });
+      return result;
+    });
+  }
+
+  /** Runs a task that also ends, freeing what it holds, if the model is disposed. */
+  #run<T>(options: TaskOptions, work: (task: Task) => Promise<T>): Promise<T> {
+    const { signal } = this.#disposal;
+    return Task.run(
+      { ...options, signal: options.signal ? AbortSignal.any([options.signal, signal]) : signal },
+      work,
+    );
   }
 }
 
 /** Copies, so that nothing a caller does to them reaches the model. */
-function summarize({ posterior: { kernel, rank, bounds, warnings, state }, noise }: Model): Summary {
+function summarize(model: Model): Summary {
+  const { context, noise, method, inducingPoints, logLikelihood, engine } = model.posterior;
   return {
-    kernel,
+    mean: model.mean,
+    backend: engine.report(),
+    names: structuredClone(model.names),
+    kernel: context.kernel,
     noise: typeof noise === 'number' ? noise : noise.slice(),
-    method: state.method,
-    rank,
-    inducingPoints:
-      state.method === 'exact' ? takeRows(state.x, state.pivots) : structuredClone(state.pivots),
-    logLikelihood: { ...bounds },
-    warnings: [...warnings],
+    method,
+    rank: inducingPoints.shape[0],
+    inducingPoints: structuredClone(inducingPoints),
+    logLikelihood: { ...logLikelihood },
+    warnings: warningsOf(model),
   };
+}
+
+function warningsOf({ posterior, assumedNoise, outliers }: Model): string[] {
+  const assumed =
+    `no noise was given and none was fitted, so a noise of ${Number(assumedNoise?.toPrecision(3))} is assumed, ` +
+    "which is a twentieth of y's variance. Give the noise, or let it be fitted.";
+  return [
+    ...(assumedNoise === undefined ? [] : [assumed]),
+    ...posterior.warnings,
+    ...outlierWarnings(outliers),
+  ];
 }

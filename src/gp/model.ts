@@ -1,77 +1,13 @@
-/** What the two methods of inference have in common. Targets and means are less the prior mean throughout. */
-import type { Backend, DoubleBackend, CompiledKernel } from '../backends/backend.js';
-import { invalid, show } from '../core/errors.js';
-import type { Matrix } from '../core/matrix.js';
-import * as is from '../core/constraints.js';
-import { checkOptions } from '../core/options.js';
-import type { Task } from '../core/task.js';
-import type { PerRow } from '../factor/products.js';
+/** The public types of `fitGP`. */
+import type { RunOptions } from '../backends/select.js';
+import type { Matrix, Points } from '../core/matrix.js';
+import type { TaskOptions } from '../core/task.js';
+import type { Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
-import type { Random } from '../linalg/random.js';
-import type { Bounds, Sums } from './sums.js';
+import type { BackendReport } from '../operators/engine.js';
 
-export interface Observations {
-  x: Matrix;
-  y: Float64Array;
-  noise: PerRow;
-}
-
-/** Where a model runs. */
-export interface Engine {
-  backend: Backend;
-  precision: CompiledKernel['precision'];
-  double(): Promise<DoubleBackend>;
-}
-
-export interface LowRankState {
-  method: 'lowRank';
-  /** The pivots' coordinates, and their own rows of L. */
-  pivots: Matrix;
-  triangle: Matrix;
-  sums: Sums;
-  /** The precision that the triangle is fit for. */
-  precision: CompiledKernel['precision'];
-}
-
-export interface ExactState {
-  method: 'exact';
-  x: Matrix;
-  y: Float64Array;
-  /** (K + noise)⁻¹ y */
-  alpha: Float64Array;
-  /** The rows that make the preconditioner. */
-  pivots: Uint32Array;
-  tolerance: number;
-  bounds: Bounds;
-}
-
-/** It holds nothing on a backend between calls, so it outlives a lost device or worker. */
-export interface Posterior {
-  readonly kernel: Kernel;
-  readonly rank: number;
-  readonly columns: number;
-  readonly count: number;
-  readonly bounds: Bounds;
-  readonly warnings: string[];
-  /** All that is saved of it. */
-  readonly state: LowRankState | ExactState;
-  mean(x: Matrix, task: Task): Promise<Float64Array>;
-  variance(x: Matrix, task: Task): Promise<Float64Array>;
-  /** Joint draws less their mean, one in each column. */
-  deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix>;
-  /** The posterior after more observations. This one is unchanged. */
-  updated(more: Observations, task: Task): Promise<Posterior>;
-}
-
-export function joinNoise(a: PerRow, rowsA: number, b: PerRow, rowsB: number): PerRow {
-  if (typeof a === 'number' && a === b) return a;
-  const joined = new Float64Array(rowsA + rowsB);
-  if (typeof a === 'number') joined.fill(a, 0, rowsA);
-  else joined.set(a);
-  if (typeof b === 'number') joined.fill(b, rowsA);
-  else joined.set(b, rowsA);
-  return joined;
-}
+export const METHOD_NAMES = ['lowRank', 'exact'] as const;
+export type MethodName = (typeof METHOD_NAMES)[number];
 
 /** What the columns are called. A model keeps them, so that a table can be matched to it later. */
 export interface Names {
@@ -79,15 +15,79 @@ export interface Names {
   target?: string;
 }
 
-export function readNames(value: unknown, columns: number): Names | undefined {
-  if (value === undefined) return undefined;
-  const text = is.ofType('string');
-  const { inputs, ...rest } = checkOptions(
-    value as Names,
-    { inputs: is.arrayOf(text), target: text },
-    'names',
-  );
-  if (inputs?.length !== columns)
-    throw invalid(`names.inputs is ${show(inputs)}; it needs one name for each of the ${columns} columns.`);
-  return { inputs: Array.from(inputs), ...rest };
+export interface FitOptions extends RunOptions {
+  /** Default: Matérn 3/2 with a lengthscale for each column. */
+  kernel?: Kernel;
+  /** A variance in y's units squared, or one for each row. It is held fixed, unless it is one number and `optimize` is true. */
+  noise?: number | ArrayLike<number>;
+  /** The prior mean. Default: the mean of y. */
+  mean?: number;
+  /** Fit the hyperparameters, or with 'kernel' all but the given noise. Default: true unless both kernel and noise are given. */
+  optimize?: boolean | 'kernel';
+  seed?: number;
+  /** Default 'auto', or 'lowRank' if `rank`, `pivoting` or `tolerance` is given. */
+  method?: 'auto' | MethodName;
+  /** The most inducing points, or the preconditioner's rank. Default: 512, or up to 2,048 where that is enough. */
+  rank?: number;
+  /** Default: 'target' for 'lowRank', and 'trace' for 'exact'. */
+  pivoting?: Pivoting | 'target';
+  /** The factor's for 'lowRank', and the solver's for 'exact'. Default: whatever the noise calls for. */
+  tolerance?: number;
+  /** What the columns are called. They are saved with the model. */
+  names?: Names;
+}
+
+export interface Hyperparameters {
+  kernel: Kernel;
+  noise: number | Float64Array;
+  /** The prior mean. */
+  mean: number;
+}
+
+/** True bounds on the exact log marginal likelihood, and the method's own value for it, which lies between them. */
+export interface LogLikelihood {
+  lower: number;
+  upper: number;
+  estimate: number;
+}
+
+export interface PredictOptions extends TaskOptions {
+  /** Default true. */
+  variance?: boolean;
+  /** Add the noise, for the variance of a new observation. Noise that varies by row counts as its mean. */
+  includeNoise?: boolean;
+}
+
+export interface SampleOptions extends TaskOptions {
+  /** Default 1. */
+  count?: number;
+  /** Default: the model's own stream, which starts as seed 0 does and goes on from call to call. */
+  seed?: number;
+}
+
+export interface UpdateOptions extends TaskOptions {
+  /** The new rows'. Default: the model's, if that is one number. */
+  noise?: number | ArrayLike<number>;
+}
+
+/** Everything is in the caller's units. Calls run one at a time, in the order made. */
+export interface GaussianProcess extends Readonly<Hyperparameters>, Disposable {
+  /** What ran. */
+  readonly method: MethodName;
+  readonly rank: number;
+  /** The pivots' coordinates, rank × columns. */
+  readonly inducingPoints: Matrix;
+  readonly logLikelihood: LogLikelihood;
+  readonly warnings: string[];
+  readonly names?: Names;
+  /** Where the work ran, and in what precision. */
+  readonly backend: BackendReport;
+  predict(x: Points, options: PredictOptions & { variance: false }): Promise<{ mean: Float64Array }>;
+  predict(x: Points, options?: PredictOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
+  /** Joint draws of the latent function, count × points. */
+  sample(x: Points, options?: SampleOptions): Promise<Matrix>;
+  /** Adds observations, keeping the hyperparameters. If it fails or is aborted, the model is as it was. */
+  update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void>;
+  save(): Promise<Uint8Array>;
+  dispose(): void;
 }

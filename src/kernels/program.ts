@@ -1,22 +1,33 @@
 /**
- * A kernel in the form that the fast backends run. The host turns each point into features (see
- * embedding.ts); each term of the kernel is then weight × profile(metric(a, b)) on a run of those features.
+ * A kernel in the form that the fast backends run. The host turns each point into features (see compile.ts); each
+ * term of the kernel is then weight × profile(metric(a, b)) on a run of those features.
  */
+import { invalid, show } from '../core/errors.js';
 import type { Floats } from '../core/matrix.js';
-import { nonFiniteKernel } from './formulas.js';
-import type { CustomKernel } from './kernel.js';
 
 /** The order is shared with the WebAssembly source, which numbers them. */
 export const METRICS = ['squared', 'absolute', 'inner', 'lookup', 'norms', 'custom'] as const;
-export const PROFILES = [
-  'identity',
-  'exponential',
-  'matern12',
-  'matern32',
-  'matern52',
-  'rational',
-  'power',
-] as const;
+
+/** A function of the metric's value s. It must be finite wherever s can be. */
+export interface Profile {
+  /** What the same function is called in shaders/kernel.wgsl and in the WebAssembly's profiles.ts. */
+  name: string;
+  value(s: number, exponent: number): number;
+  /** d value / ds */
+  slope(s: number, value: number, exponent: number): number;
+  /** d value / d log exponent, for an exponent that is fitted. */
+  byExponent?(s: number, value: number, exponent: number): number;
+}
+
+export const IDENTITY: Profile = { name: 'identity', value: (s) => s, slope: () => 1 };
+export const EXPONENTIAL: Profile = {
+  name: 'exponential',
+  value: (s) => Math.exp(-s),
+  slope: (_, value) => -value,
+};
+
+/** The points passed in are reused between calls: read them, and do not keep them. */
+export type KernelFunction = (a: Float64Array, b: Float64Array) => number;
 
 export interface Term {
   /**
@@ -25,16 +36,15 @@ export interface Term {
    * The last two have one more feature after their own, which holds the point's row.
    */
   metric: (typeof METRICS)[number];
-  profile: (typeof PROFILES)[number];
+  profile: Profile;
   /** The term reads `width` features from `start`. */
   start: number;
   width: number;
   /** Each value is the sum of this many features, `width` apart, from its high-order part to its low. */
   parts: number;
   weight: number;
-  /** The exponent of a rational or power profile. */
   exponent: number;
-  custom?: CustomKernel;
+  custom?: { js: KernelFunction; wgsl?: string };
 }
 
 export type Expression = Term | { operator: '+' | '*'; operands: Expression[] };
@@ -43,9 +53,19 @@ export function termsOf(expression: Expression): Term[] {
   return 'operands' in expression ? expression.operands.flatMap(termsOf) : [expression];
 }
 
+export function times(expression: Expression, factor: number): Expression {
+  if (!('operands' in expression)) return { ...expression, weight: expression.weight * factor };
+  const { operator, operands } = expression;
+  return {
+    operator,
+    operands: operands.map((part, i) => (operator === '+' || i === 0 ? times(part, factor) : part)),
+  };
+}
+
 /** The expression on two rows of features, in f64: the value that a backend's own arithmetic approximates. */
 export function evaluate(expression: Expression, a: Floats, b: Floats): number {
-  if (!('operands' in expression)) return expression.weight * profile(expression, metric(expression, a, b));
+  if (!('operands' in expression))
+    return expression.weight * expression.profile.value(metric(expression, a, b), expression.exponent);
   let value = expression.operator === '+' ? 0 : 1;
   for (const operand of expression.operands) {
     const next = evaluate(operand, a, b);
@@ -54,12 +74,12 @@ export function evaluate(expression: Expression, a: Floats, b: Floats): number {
   return value;
 }
 
-function metric(term: Term, a: Floats, b: Floats): number {
+export function metric(term: Term, a: Floats, b: Floats): number {
   const { start, width, parts } = term;
   const end = start + width;
   if (term.metric === 'lookup') return a[start + b[end]];
   if (term.metric === 'norms') return a[start] + b[start];
-  if (term.custom) return callCustom(term.custom, term, a, b);
+  if (term.custom) return callCustom(term.custom.js, term, a, b);
   let sum = 0;
   if (term.metric === 'inner') {
     for (let j = start; j < end; j++) sum += a[j] * b[j];
@@ -72,19 +92,10 @@ function metric(term: Term, a: Floats, b: Floats): number {
   return sum;
 }
 
-function profile({ profile: name, exponent }: Term, s: number): number {
-  if (name === 'identity') return s;
-  if (name === 'exponential') return Math.exp(-s);
-  if (name === 'rational') return Math.exp(-exponent * Math.log1p(s));
-  if (name === 'power') return s ** exponent;
-  const t = Math.sqrt(s);
-  return (name === 'matern12' ? 1 : name === 'matern32' ? 1 + t : 1 + t + s / 3) * Math.exp(-t);
-}
-
 /** The arguments of custom kernels, by their length. Allocating them would cost more than most calls. */
 const customPoints: Record<number, Float64Array[]> = {};
 
-function callCustom(kernel: CustomKernel, { start, width, parts }: Term, a: Floats, b: Floats): number {
+function callCustom(js: KernelFunction, { start, width, parts }: Term, a: Floats, b: Floats): number {
   const [u, v] = (customPoints[width] ??= [new Float64Array(width), new Float64Array(width)]);
   u.fill(0);
   v.fill(0);
@@ -92,8 +103,16 @@ function callCustom(kernel: CustomKernel, { start, width, parts }: Term, a: Floa
     u[j % width] += a[start + j];
     v[j % width] += b[start + j];
   }
-  const value = kernel.js(u, v);
+  const value = js(u, v);
   const rowFeature = start + parts * width;
   if (!Number.isFinite(value)) throw nonFiniteKernel(value, a[rowFeature], b[rowFeature]);
   return value;
+}
+
+export function nonFiniteKernel(value: unknown, i: number, j?: number): Error {
+  const where = j === undefined || j === i ? `row ${i}` : `row ${i} and row ${j}`;
+  return invalid(
+    `the kernel gave ${show(value)} for ${where}; it must give a finite number for every pair of points. ` +
+      'Check its formula, or rescale the points.',
+  );
 }

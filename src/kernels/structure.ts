@@ -1,7 +1,7 @@
 /** Questions about a kernel's tree, and whether it suits a set of points. */
 import { invalid, PivcholError } from '../core/errors.js';
 import { precisionOf, type Matrix } from '../core/matrix.js';
-import { readKernel, type CompositeKernel, type Kernel, type LeafKernel, type PerColumn } from './kernel.js';
+import { readKernel, RECORDS, type CompositeKernel, type Kernel, type LeafKernel } from './kernel.js';
 
 export function isComposite(kernel: Kernel): kernel is CompositeKernel {
   return 'kernels' in kernel;
@@ -21,18 +21,14 @@ export function columnsRead(leaf: LeafKernel, columns: number): readonly number[
   return leaf.dims ?? Array.from({ length: columns }, (_, j) => j);
 }
 
-export function at(value: PerColumn, j: number): number {
-  return typeof value === 'number' ? value : value[j];
-}
-
 /** Then k(x, x) is the same for every x. */
 export function isStationary(kernel: Kernel): boolean {
-  return leaves(kernel).every((leaf) => 'lengthscale' in leaf);
+  return leaves(kernel).every(({ type }) => RECORDS[type].stationary);
 }
 
 /** The built-in formulas are positive semidefinite by theorem; only what a user supplies can fail to be. */
 export function isUserDefined(kernel: Kernel): boolean {
-  return leaves(kernel).some(({ type }) => type === 'custom' || type === 'precomputed');
+  return leaves(kernel).some(({ type }) => RECORDS[type].userDefined);
 }
 
 export function isJavaScriptOnly(kernel: Kernel): boolean {

@@ -1,11 +1,11 @@
 /** Preconditioned conjugate gradients on several right-hand sides at once, each with its own step lengths. */
 import { zeros, type Matrix } from '../core/matrix.js';
 
-export type Operator = (v: Matrix) => Promise<Matrix>;
+export type LinearMap = (v: Matrix) => Promise<Matrix>;
 
 export interface Iteration {
-  apply: Operator;
-  precondition: Operator;
+  apply: LinearMap;
+  precondition: LinearMap;
   /** For each column, the norm of the residual at which to stop. */
   targets: Float64Array;
   /**

@@ -1,15 +1,16 @@
 import { workOf } from '../backends/backend.js';
-import { RUN_OPTIONS, selectDouble, selectSpace, type RunOptions } from '../backends/select.js';
+import { RUN_OPTIONS, type RunOptions } from '../backends/select.js';
 import { invalid } from '../core/errors.js';
 import { asColumn, zeros, type Matrix, type Points } from '../core/matrix.js';
 import * as is from '../core/constraints.js';
 import { checkOptions } from '../core/options.js';
+import { NOISE, readNoise } from '../core/per-row.js';
 import { hasShape, readPoints, readVector } from '../core/points.js';
 import { Task } from '../core/task.js';
-import { NOISE, readNoise } from '../factor/noise.js';
 import { pivotingConstraint, readPivoting, type Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
+import { Engine } from '../operators/engine.js';
 import { addColumns, columnNorms } from './cg.js';
 import { KernelSystem, remedy, type Solution } from './system.js';
 
@@ -79,9 +80,8 @@ export async function solveKernel(
 
   return Task.run(checked, async (task) => {
     const work = workOf(points.shape, { rank: problem.rank, evaluations: 10 * rows });
-    const { space } = await selectSpace(checked, { kind: 'kernel', kernel: problem.kernel }, points, work);
-    const double = await selectDouble(checked, space.backend);
-    const system = task.own(await KernelSystem.open({ ...problem, space, double }, task));
+    const engine = await Engine.select(checked, problem.kernel, work);
+    const system = task.own(await KernelSystem.open(engine, problem, task));
     const result = await solveRelative(system, right, checked.tolerance, checked.maxIterations, task);
     const converged = result.outcome === 'converged';
     const summary = {
@@ -94,13 +94,13 @@ export async function solveKernel(
       ? summary
       : {
           ...summary,
-          message: `the residual is ${result.worst.toPrecision(2)}: ${remedy(result, space)}${result.outcome === 'stalled' ? '' : ', or maxIterations'}.`,
+          message: `the residual is ${result.worst.toPrecision(2)}: ${remedy(result, engine.precision)}${result.outcome === 'stalled' ? '' : ', or maxIterations'}.`,
         };
   });
 }
 
 /** Solves to a tolerance relative to each column of b, whatever its magnitude. */
-export async function solveRelative(
+async function solveRelative(
   system: KernelSystem,
   b: Matrix,
   tolerance: number,
@@ -120,8 +120,7 @@ export async function solveRelative(
   const norms = columnNorms(unit);
   const result = await system.solve(
     unit,
-    norms.map((norm) => tolerance * norm),
-    maxIterations,
+    { targets: norms.map((norm) => tolerance * norm), maxIterations },
     task,
   );
   const worst = result.norms.reduce((most, norm, c) => Math.max(most, norm && norm / norms[c]), 0);

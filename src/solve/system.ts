@@ -2,25 +2,23 @@
  * The system (K + noise) s = b. Conjugate gradients run in the working precision. Their result is checked in f64 and
  * corrected by another run on its residual, for as long as that helps: iterative refinement in mixed precision.
  */
-import type { Backend, CompiledKernel } from '../backends/backend.js';
-import { range, row, takeRows, zeros, type Matrix } from '../core/matrix.js';
+import { range, row, takeRows, zeros, type Matrix, type Precision } from '../core/matrix.js';
+import { valueAt, weighted, type PerRow } from '../core/per-row.js';
 import type { Resource, Task } from '../core/task.js';
-import { Builder } from '../factor/builder.js';
+import { factorize } from '../factor/build.js';
 import type { Factorization } from '../factor/factorization.js';
 import type { RuleName } from '../factor/pivoting.js';
-import { valueAt, weighted, type PerRow } from '../factor/products.js';
 import { Woodbury } from '../factor/woodbury.js';
 import type { Kernel } from '../kernels/kernel.js';
+import type { Arena } from '../linalg/blocked.js';
 import { Random } from '../linalg/random.js';
 import { addScaled } from '../linalg/vector.js';
-import { columnDots, columnNorms, conjugateGradients, type Operator } from './cg.js';
+import type { Engine } from '../operators/engine.js';
+import type { KernelOperator } from '../operators/operator.js';
+import { columnDots, columnNorms, conjugateGradients, type LinearMap } from './cg.js';
 import { FormWatch, type Allowance } from './forms.js';
-import { KernelOperator } from './matrix-free.js';
 
 export interface SystemOptions {
-  space: CompiledKernel;
-  /** A backend that has f64. */
-  double: Backend;
   kernel: Kernel;
   x: Matrix;
   noise: PerRow;
@@ -36,6 +34,8 @@ export interface Solution {
   residual: Matrix;
   /** Its norm in each column. */
   norms: Float64Array;
+  /** The part of the worst norm that is rounding, estimated for rows that were not checked in f64. */
+  unseen: number;
   iterations: number;
   outcome: 'converged' | 'stalled' | 'out of iterations';
 }
@@ -43,51 +43,74 @@ export interface Solution {
 /** When the products run on a GPU, the CPU checks at most about this many entries of K in f64. */
 const CHECKED_ENTRIES = 2 ** 30;
 
+export interface SolveGoal {
+  /** For each column, the norm of the residual to reach. */
+  targets: Float64Array;
+  maxIterations: number;
+  /** Given one, a solve also ends once the quadratic forms have settled to within it. */
+  allowance?: Allowance;
+  /** A first guess. Default 0. */
+  start?: Matrix;
+}
+
+/** V → k(rows, columns) V, for products to come. */
+interface Product extends Resource {
+  times: LinearMap;
+}
+
+async function openProduct(
+  operator: KernelOperator,
+  rows: Matrix,
+  columns: Matrix,
+  uses: number,
+): Promise<Product> {
+  const store = await operator.openForProducts(rows, uses * columns.shape[0]);
+  return { times: (v) => store.kernelProduct(columns, v), dispose: () => store.dispose() };
+}
+
 export class KernelSystem implements Resource {
   /** The result is disposed if the task fails, and is otherwise the caller's to dispose. */
-  static async open(options: SystemOptions, task: Task): Promise<KernelSystem> {
-    const { space, double, kernel, x, noise, rank, pivoting, seed } = options;
+  static async open(engine: Engine, options: SystemOptions, task: Task): Promise<KernelSystem> {
+    const { kernel, x, noise, rank, pivoting, seed } = options;
     const [n] = x.shape;
-    const builder = await Builder.build(space, kernel, x, { rank, tolerance: 0, pivoting, seed }, task);
-    const { features } = builder.f.problem;
-    const fast = task.keep(await KernelOperator.open(space, features, features, Infinity));
+    const operator = await engine.bind(kernel, x);
+    const factor = await factorize(operator, x, { rank, tolerance: 0, pivoting, seed }, task);
+    const { features } = factor.matrix;
+    const fast = task.keep(await openProduct(operator, features, features, 4));
     let check: KernelSystem['check'];
-    if (space.precision === 'f32') {
+    if (engine.precision === 'f32') {
       const affordable = Math.max(256, Math.floor(CHECKED_ENTRIES / n));
-      const rows =
-        double === space.backend || affordable >= n ? range(n) : new Random(seed).sample(n, affordable);
-      const exact = await double.bind({ kind: 'kernel', kernel }, x, 'f64');
+      const rows = !engine.isGpu || affordable >= n ? range(n) : new Random(seed).sample(n, affordable);
+      const exact = await (await engine.inDouble()).bind(kernel, x);
       const all = exact.embed(x);
-      check = { rows, operator: task.keep(await KernelOperator.open(exact, takeRows(all, rows), all)) };
+      check = { rows, product: task.keep(await openProduct(exact, takeRows(all, rows), all, 1)) };
     }
-    return new KernelSystem(builder, noise, await preconditioner(builder.f, noise), fast, check);
+    return new KernelSystem(
+      factor,
+      noise,
+      await preconditioner(factor, noise, await engine.arena()),
+      fast,
+      check,
+    );
   }
 
   private constructor(
-    private readonly builder: Builder,
+    /** The preconditioner's. */
+    readonly factor: Factorization,
     private readonly noise: PerRow,
-    private readonly precondition: Operator,
-    private readonly fast: KernelOperator,
-    private readonly check?: { rows: Uint32Array; operator: KernelOperator },
+    private readonly precondition: LinearMap,
+    private readonly fast: Product,
+    private readonly check?: { rows: Uint32Array; product: Product },
   ) {}
 
-  /** The preconditioner's factor. */
-  get factor(): Factorization {
-    return this.builder.f;
-  }
-
-  /**
-   * Brings each column's residual norm down to its target, if it can. Given an allowance, it also ends once the
-   * quadratic forms have settled to within that. Entries of b should be of order 1.
-   */
+  /** Brings each column's residual norm down to its target, if it can. The squares of b's entries must be finite. */
   async solve(
     b: Matrix,
-    targets: Float64Array,
-    maxIterations: number,
+    { targets, maxIterations, allowance, start }: SolveGoal,
     task: Task,
-    allowance?: Allowance,
   ): Promise<Solution> {
-    let best = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b) };
+    let best: Candidate = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b), unseen: 0 };
+    if (start) best = better(best, { solution: start, ...(await this.residual(b, start)) });
     let iterations = 0;
     const watch = allowance && new FormWatch(allowance);
     const shortfall = (norms: Float64Array): number =>
@@ -98,7 +121,7 @@ export class KernelSystem implements Resource {
       if (iterations >= maxIterations) return { ...best, iterations, outcome: 'out of iterations' };
       // One run is asked for no more than its precision can give, so that a stall is noticed soon. But a watch ends
       // the run itself, and would take a column that had been stopped for one that had settled.
-      const reachable = watch ? 0 : this.factor.problem.space.precision === 'f32' ? 1e-4 : 1e-13;
+      const reachable = watch ? 0 : this.factor.matrix.operator.precision === 'f32' ? 1e-4 : 1e-13;
       watch?.restart(quadraticForms(b, best));
       const correction = await conjugateGradients(best.residual, {
         apply: async (v) => this.plusNoise(await this.fast.times(v), v),
@@ -129,35 +152,36 @@ export class KernelSystem implements Resource {
     return product;
   }
 
-  private async residual(b: Matrix, s: Matrix): Promise<{ residual: Matrix; norms: Float64Array }> {
+  private async residual(b: Matrix, s: Matrix): Promise<Omit<Candidate, 'solution'>> {
     const { check } = this;
     const [n, columns] = b.shape;
     let product = check?.rows.length === n ? undefined : await this.fast.times(s);
     let unseen: Float64Array = new Float64Array(columns);
     if (check && product) {
       // The rounding error seen in the rows that are checked stands for that in the rest.
-      const error = await check.operator.times(s);
+      const error = await check.product.times(s);
       addScaled(error.data, -1, takeRows(product, check.rows).data);
       check.rows.forEach((i, k) => addScaled(row(product as Matrix, i), 1, row(error, k)));
       unseen = columnDots(error, error).map((squares) => squares * (n / check.rows.length - 1));
     }
-    product ??= await (check?.operator ?? this.fast).times(s);
+    product ??= await (check?.product ?? this.fast).times(s);
     const residual = this.plusNoise(product, s);
     for (let k = 0; k < residual.data.length; k++) residual.data[k] = b.data[k] - residual.data[k];
     return {
       residual,
       norms: columnDots(residual, residual).map((squares, c) => Math.sqrt(squares + unseen[c])),
+      unseen: Math.sqrt(Math.max(...unseen)),
     };
   }
 
   dispose(): void {
-    this.builder.dispose();
+    this.factor.dispose();
     this.fast.dispose();
-    this.check?.operator.dispose();
+    this.check?.product.dispose();
   }
 }
 
-type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms'>;
+type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms' | 'unseen'>;
 
 /** For any s with residual r, bᵀA⁻¹b = (b + r)ᵀs + rᵀA⁻¹r. This drops the last term, so it errs downwards. */
 export function quadraticForms(b: Matrix, { solution, residual }: Candidate): Float64Array {
@@ -177,24 +201,25 @@ function better(a: Candidate, b: Candidate): Candidate {
     solution: choose(a.solution, b.solution),
     residual: choose(a.residual, b.residual),
     norms: a.norms.map((norm, c) => (takeB[c] ? b.norms[c] : norm)),
+    unseen: Math.max(a.unseen, b.unseen),
   };
 }
 
 /** (L Lᵀ + D)⁻¹, up to a constant, where D is the noise, plus a little of the residuals in case the noise is 0. */
-async function preconditioner(f: Factorization, noise: PerRow): Promise<Operator> {
+async function preconditioner(f: Factorization, noise: PerRow, arena: Arena): Promise<LinearMap> {
   if (f.rank === 0) return async ({ data, shape }) => ({ data: data.slice(), shape });
-  const { space, trace, rounding } = f.problem;
+  const { trace, rounding } = f.matrix;
   // Woodbury's formula loses trace / D of its digits, so D is kept large enough to leave a few.
   const least = 4 * rounding.unit * trace;
   const diagonal = Float64Array.from(await f.residuals(), (d, i) =>
-    Math.max(least, valueAt(noise, i) / space.scale + d / 8),
+    Math.max(least, valueAt(noise, i) + d / 8),
   );
-  const woodbury = await Woodbury.of(f, diagonal);
+  const woodbury = await Woodbury.of(f, diagonal, arena);
   return (v) => woodbury.solve(v);
 }
 
 /** What to do about a solve that did not converge. */
-export function remedy({ outcome, iterations }: Solution, { precision }: CompiledKernel): string {
+export function remedy({ outcome, iterations }: Solution, precision: Precision): string {
   if (outcome === 'out of iterations')
     return `${iterations} iterations were not enough; raise the preconditioner's rank or the noise`;
   return `rounding in ${precision} has stalled it; ${precision === 'f32' ? "use precision: 'f64', or " : ''}raise the noise or the tolerance`;

@@ -59,3 +59,12 @@ export function relativeResidual(k, noise, b, s) {
   const r = k.map((u, i) => b[i] - dot(u, s) - (noise[i] ?? noise) * s[i]);
   return Math.sqrt(dot(r, r) / dot(b, b));
 }
+
+/** A prediction's worst error: a mean's in standard deviations, or a variance's as a share of itself. */
+export function posteriorError({ mean, variance }, expected) {
+  const errors = expected.variance.flatMap((own, i) => [
+    (mean[i] - expected.mean[i]) / Math.sqrt(own),
+    variance[i] / own - 1,
+  ]);
+  return largest(errors);
+}

@@ -1,6 +1,6 @@
 // A backend to run the conformance cases on, with the checks that follow every case.
 import { createBackend, farthestPoints, fitGP, loadGP, pivotedCholesky, solveKernel } from 'pivchol';
-import { REPLAY_TOLERANCE } from '../../src/check/index.ts';
+import { bytesHeld, REPLAY_TOLERANCE } from '../../src/check/index.ts';
 import { ok } from './assert.ts';
 import { watch } from '../../scripts/watch.js';
 
@@ -22,6 +22,9 @@ export function target({ kind, precision = kind === 'reference' ? 'f64' : 'f32',
       backendWith: (more) => own(createBackend({ kind, device, ...more })),
       factor: (x, kernel, more) => own(pivotedCholesky(x, kernel, { ...options, ...more })),
       fit: (x, y, more) => own(fitGP(x, y, { ...options, ...more })),
+      /** With the precision left to the model, where the target's is the default. */
+      fitFreely: (x, y, more) =>
+        own(fitGP(x, y, { ...(precision === 'f32' ? { backend } : options), ...more })),
       load: (bytes, more) => own(loadGP(bytes, { ...options, ...more })),
       solve: (x, kernel, b, more) => solveKernel(x, kernel, b, { ...options, ...more }),
       farthest: (x, count, more) => farthestPoints(x, count, { ...options, ...more }),
@@ -34,6 +37,8 @@ export function target({ kind, precision = kind === 'reference' ? 'f64' : 'f32',
         !seen?.buffers.size,
         `no leaked buffer, not ${[...(seen?.buffers ?? [])].map(({ label }) => label)}`,
       );
+      for (const each of [backend, ...owned.filter(({ info }) => info)])
+        ok(bytesHeld(each) === 0, `no memory still held, not ${bytesHeld(each)} bytes`);
       ok(!seen?.errors.length, `no GPU error, not ${seen?.errors}`);
     } finally {
       for (const resource of [...owned, backend]) resource.dispose();

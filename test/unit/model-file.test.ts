@@ -29,7 +29,7 @@ test.each([
     names: { inputs: ['east', 'north'], target: 'height' },
   });
   near(gp.noise, noise, 0);
-  near(Object.values(gp.logLikelihood), [logLikelihood, logLikelihood], 0.02);
+  near(Object.values(gp.logLikelihood), [logLikelihood, logLikelihood, logLikelihood], 0.02);
   near(Object.values(await gp.predict(regression.queries)), [mean, covariance.map((u, i) => u[i])], 1e-3);
 });
 
@@ -40,7 +40,7 @@ test('a cut, corrupt, foreign or newer file is refused', async () => {
     await rejects(loadGP(lowRank.map((byte, i) => (i === at ? byte ^ 4 : byte))), 'invalid-model');
   }
   await rejects(loadGP(Buffer.from('x,y\n1,2\n3,4\n5,6\n7,8\n9,0\n')), 'invalid-model', /does not start/);
-  await rejects(loadGP(resealed(Buffer.from(lowRank).fill(2, 8, 9))), 'invalid-model', /version 2.*Update/);
+  await rejects(loadGP(resealed(Buffer.from(lowRank).fill(99, 8, 9))), 'invalid-model', /version 99.*Update/);
 });
 
 test('a model with a custom kernel says that it cannot be saved', async () => {

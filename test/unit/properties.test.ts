@@ -2,35 +2,11 @@
 import fc from 'fast-check';
 import * as pivchol from 'pivchol';
 import { describe, expect, test } from 'vitest';
-import { randomPoints, replay, REPLAY_TOLERANCE, worst } from '../../src/check/index.ts';
+import { randomPoints, replay, REPLAY_TOLERANCE, RULE_NAMES, worst } from '../../src/check/index.ts';
 import { flat, near } from '../support/assert.ts';
 import { dense, largest, rowsOf, timesTransposed } from '../support/dense.ts';
+import { kernels, magnitude } from '../support/arbitrary.ts';
 import { searchOf } from '../support/search.ts';
-
-const magnitude = (low, high) =>
-  fc.integer({ min: 4 * low, max: 4 * high }).map((quarter) => 10 ** (quarter / 4));
-
-function kernels(columns, unit) {
-  const shared = {
-    variance: magnitude(-3, 3),
-    dims: fc.option(fc.uniqueArray(fc.nat(columns - 1), { minLength: 1 }), { nil: undefined }),
-  };
-  const lengthscale = magnitude(-2, 1).map((value) => value * unit);
-  const leaf = (name, own) => fc.record({ ...shared, ...own }).map((options) => pivchol[name](options));
-  const leaves = fc.oneof(
-    leaf('rbf', { lengthscale }),
-    leaf('matern', { lengthscale, nu: fc.constantFrom(0.5, 1.5, 2.5) }),
-    leaf('rationalQuadratic', { lengthscale, alpha: magnitude(-1, 3) }),
-    leaf('laplacian', { lengthscale }),
-    leaf('periodic', { lengthscale: magnitude(-1, 1), period: lengthscale }),
-    leaf('polynomial', { degree: fc.integer({ min: 1, max: 3 }), offset: fc.constantFrom(0, unit ** 2) }),
-  );
-  const combined = (parts) =>
-    fc
-      .tuple(fc.constantFrom(pivchol.sum, pivchol.product), parts, leaves)
-      .map(([combine, a, b]) => combine(a, b));
-  return fc.oneof(leaves, combined(leaves), combined(combined(leaves)));
-}
 
 const problems = fc
   .record({
@@ -51,7 +27,7 @@ const problems = fc
     };
     const options = fc.record({
       rank: fc.nat(90),
-      pivoting: fc.constantFrom('greedy', 'greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'),
+      pivoting: fc.constantFrom('greedy', ...RULE_NAMES),
       schedule: fc.constantFrom('stepwise', 'blocked'),
       tolerance: fc.constantFrom(0, 1e-6, 1e-2),
       seed: fc.nat(),

@@ -1,9 +1,10 @@
 /** The oracle: the kernels' own formulas on the caller's coordinates, in f64, sharing no fast path. */
 import { row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
-import type { PairFunction } from '../../kernels/embedding.js';
-import { formula, nonFiniteKernel, type Formula } from '../../kernels/formulas.js';
-import type { Arena } from '../../linalg/sweep.js';
-import { dot } from '../../linalg/vector.js';
+import type { PairFunction } from '../../kernels/compile.js';
+import { formula } from '../../kernels/formulas.js';
+import { nonFiniteKernel } from '../../kernels/program.js';
+import type { Formula } from '../../kernels/record.js';
+import { PlainArena, type Arena } from '../../linalg/blocked.js';
 import type { Backend, BackendInfo, CompiledKernel } from '../backend.js';
 import type { Budget } from '../budget.js';
 import { ReferenceWorkspace } from './workspace.js';
@@ -38,17 +39,8 @@ export class ReferenceBackend implements Backend {
     };
   }
 
-  async arena(length: number): Promise<Arena> {
-    const data = new Float64Array(length);
-    return {
-      data,
-      addProduct({ a, m, b, n, k, c, pitch, band = n }) {
-        for (let i = 0; i < m; i++) {
-          for (let j = 0; j < n && j <= i + band; j++)
-            data[c + i * pitch + j] += dot(data, data, k, a + i * k, b + j * k);
-        }
-      },
-    };
+  async arena(): Promise<Arena> {
+    return new PlainArena();
   }
 
   dispose(): void {

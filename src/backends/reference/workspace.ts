@@ -5,7 +5,7 @@
 import { disposed } from '../../core/errors.js';
 import { range, row, take, takeRows, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import { breathe } from '../../core/task.js';
-import type { PairFunction } from '../../kernels/embedding.js';
+import type { PairFunction } from '../../kernels/compile.js';
 import type {
   BackendInfo,
   Block,

@@ -1,8 +1,8 @@
 import { disposed, messageOf } from '../../core/errors.js';
 import { roundUp, type Matrix, type Precision } from '../../core/matrix.js';
-import { compile, type PairFunction } from '../../kernels/embedding.js';
+import { compile, type PairFunction } from '../../kernels/compile.js';
 import { evaluate, termsOf } from '../../kernels/program.js';
-import type { Arena } from '../../linalg/sweep.js';
+import type { Arena } from '../../linalg/blocked.js';
 import {
   workOf,
   type Backend,
@@ -14,6 +14,7 @@ import {
 } from '../backend.js';
 import type { Budget } from '../budget.js';
 import { nodeModule } from '../runtime.js';
+import { withoutFunctions } from './encoding.js';
 import { Heap } from './heap.js';
 import { HEAP_BYTES, type Setup } from './host.js';
 import { loadModule } from './modules.js';
@@ -37,6 +38,7 @@ export class WasmBackend implements Backend {
   /** The workspaces that have shards in workers, or are about to. */
   private users = 0;
   private idleTimer?: ReturnType<typeof setTimeout>;
+  private sharedArena?: Arena;
   private noWorkers?: string;
   private disposed = false;
 
@@ -70,7 +72,7 @@ export class WasmBackend implements Backend {
     const setup = {
       module: await loadModule(precision),
       precision,
-      expression,
+      expression: termsOf(expression).some((term) => term.custom) ? expression : withoutFunctions(expression),
       distances: pair.kind === 'distance',
     };
     return {
@@ -83,14 +85,10 @@ export class WasmBackend implements Backend {
     };
   }
 
-  async arena(length: number): Promise<Arena> {
-    const heap = new Heap(await loadModule('f64'), 'f64');
-    const base = heap.allocate(8 * length);
-    return {
-      data: heap.doubles(base, length),
-      addProduct: ({ a, m, b, n, k, c, pitch, band = n }) =>
-        heap.exports.addGram(base + 8 * a, m, base + 8 * b, n, 8 * k, 8 * k, base + 8 * c, 8 * pitch, band),
-    };
+  async arena(): Promise<Arena> {
+    this.assertLive();
+    const module = await loadModule('f64');
+    return (this.sharedArena ??= arenaIn(new Heap(module, 'f64')));
   }
 
   private async open(setup: Setup, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {
@@ -190,4 +188,20 @@ export class WasmBackend implements Backend {
     for (const workspace of this.workspaces) workspace.dispose();
     this.stopWorkers();
   }
+}
+
+/** It takes all of a heap's memory. */
+function arenaIn(heap: Heap): Arena {
+  let base = heap.allocate(0);
+  let data = heap.doubles(base, 0);
+  return {
+    reserve(length) {
+      if (length <= data.length) return data;
+      heap.free(base);
+      base = heap.allocate(16 * length);
+      return (data = heap.doubles(base, 2 * length));
+    },
+    addProduct: (a, m, b, n, k, stride, c, pitch) =>
+      heap.exports.addGram(base + 8 * a, m, base + 8 * b, n, 8 * stride, 8 * k, base + 8 * c, 8 * pitch, n),
+  };
 }

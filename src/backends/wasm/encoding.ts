@@ -1,14 +1,19 @@
 /** Host data in the forms that the WebAssembly reads. */
 import { roundUp, zeros, type Floats, type Matrix } from '../../core/matrix.js';
-import { evaluate, METRICS, PROFILES, termsOf, type Expression } from '../../kernels/program.js';
+import { metric, METRICS, termsOf, type Expression } from '../../kernels/program.js';
 import type { Heap } from './heap.js';
 
 const [SUM, PRODUCT, END] = [METRICS.length, METRICS.length + 1, METRICS.length + 2];
 /** Six words and two doubles, as in assembly/kernel.ts. */
 const INSTRUCTION_BYTES = 40;
 
+/** A message cannot carry a function, and a worker needs only each profile's name. */
+export function withoutFunctions(expression: Expression): Expression {
+  return JSON.parse(JSON.stringify(expression));
+}
+
 /** The expression in postfix order. */
-export function encodeProgram(expression: Expression): Uint32Array {
+export function encodeProgram(heap: Heap, expression: Expression): Uint32Array {
   const terms = termsOf(expression);
   const program = new ArrayBuffer(2 * terms.length * INSTRUCTION_BYTES);
   let at = 0;
@@ -19,9 +24,9 @@ export function encodeProgram(expression: Expression): Uint32Array {
   };
   const visit = (node: Expression): void => {
     if (!('operands' in node)) {
-      const { metric, profile, start, width, parts, weight, exponent } = node;
+      const { profile, start, width, parts, weight, exponent } = node;
       return emit(
-        [METRICS.indexOf(metric), PROFILES.indexOf(profile), start, width, parts, terms.indexOf(node)],
+        [METRICS.indexOf(node.metric), heap.constant(profile.name), start, width, parts, terms.indexOf(node)],
         [weight, exponent],
       );
     }
@@ -59,7 +64,7 @@ export function deinterleave(data: Floats, group: number, i: number, out: Matrix
 
 /** Answers the module's calls for a custom term, a tile at a time. */
 export function customCallback(heap: Heap, expression: Expression, width: number): Heap['custom'] {
-  const terms = termsOf(expression).map((term) => ({ ...term, weight: 1 }));
+  const terms = termsOf(expression);
   const tile = 32 / heap.size;
   const [a, b] = [zeros(1, width), zeros(1, width)];
   return (term, rowsAt, pointsAt, count, outAt) => {
@@ -70,7 +75,7 @@ export function customCallback(heap: Heap, expression: Expression, width: number
       deinterleave(rows, tile, i, a);
       for (let c = 0; c < count; c++) {
         deinterleave(points, 4, c, b);
-        out[c * tile + i] = evaluate(terms[term], a.data, b.data);
+        out[c * tile + i] = metric(terms[term], a.data, b.data);
       }
     }
   };

@@ -19,7 +19,6 @@ export type Exports = Record<Name, Export> & {
   step(...args: number[]): number;
   skip(first: number, rows: number, bar: number): number;
   memory: WebAssembly.Memory;
-  heapBase: WebAssembly.Global;
 };
 
 const PAGE = 2 ** 16;
@@ -46,7 +45,12 @@ export class Heap {
     this.exports = orOutOfMemory(
       () => new WebAssembly.Instance(module, { kernel: { custom } }).exports as Exports,
     );
-    this.blocks = [{ start: 0, end: roundUp(this.exports.heapBase.value, ALIGNMENT) }];
+    this.blocks = [{ start: 0, end: roundUp(this.constant('heapBase'), ALIGNMENT) }];
+  }
+
+  /** A number that the module exports. */
+  constant(name: string): number {
+    return ((this.exports as WebAssembly.Exports)[name] as WebAssembly.Global).value;
   }
 
   get bytes(): number {

@@ -43,7 +43,7 @@ export class Tiles {
     this.tileRows = COLUMN_BYTES / heap.size;
     this.tiles = Math.ceil(rowCount / this.tileRows);
     this.custom = customCallback(heap, kernel.expression, width);
-    const program = encodeProgram(kernel.expression);
+    const program = encodeProgram(heap, kernel.expression);
     const column = this.tiles * COLUMN_BYTES;
     const table = (4 * 2 * LIMITS.rank) / SLAB;
     const base = this.allocate(column * (2 + width) + table + program.byteLength);

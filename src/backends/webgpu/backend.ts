@@ -1,10 +1,9 @@
 import { disposed, invalid, messageOf, PivcholError } from '../../core/errors.js';
 import { row, rowRange, type Matrix, type Precision } from '../../core/matrix.js';
-import { compile, type PairFunction } from '../../kernels/embedding.js';
+import { compile, type PairFunction } from '../../kernels/compile.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { evaluate, termsOf } from '../../kernels/program.js';
 import { formula } from '../../kernels/formulas.js';
-import { isJavaScriptOnly } from '../../kernels/structure.js';
 import { identity } from '../../linalg/triangular.js';
 import type { Backend, BackendInfo, WorkEstimate, Rows, CompiledKernel, Workspace } from '../backend.js';
 import type { Budget } from '../budget.js';
@@ -36,13 +35,6 @@ export class WebGpuBackend implements Backend {
   }
 
   async bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel> {
-    if (precision === 'f64')
-      throw invalid("precision is 'f64', but WebGPU has only f32; use backend: 'wasm' or 'auto'.");
-    if (pair.kernel && isJavaScriptOnly(pair.kernel)) {
-      throw invalid(
-        "this customKernel has no wgsl, so it cannot run on a GPU; add it, or use backend: 'wasm' or 'auto'.",
-      );
-    }
     const { expression, scale, embed } = compile(pair, x, { precision, javascript: false });
     const bind = async (): Promise<Binding> => {
       const connection = await this.connected();
@@ -64,7 +56,7 @@ export class WebGpuBackend implements Backend {
       };
     };
     await bind();
-    const space: CompiledKernel = {
+    const compiledKernel: CompiledKernel = {
       backend: this,
       precision,
       scale,
@@ -74,8 +66,8 @@ export class WebGpuBackend implements Backend {
       open: async (rows, estimate) => this.open(await bind(), rows, estimate),
     };
     if (pair.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
-      await compareWithJavaScript(space, x, pair.kernel);
-    return space;
+      await compareWithJavaScript(compiledKernel, x, pair.kernel);
+    return compiledKernel;
   }
 
   private async open(binding: Binding, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {
@@ -139,12 +131,16 @@ async function connect(): Promise<Connection> {
  * A custom kernel's diagonal comes from its js and its columns from its wgsl, which sees the coordinates rounded to
  * f32. If the two differed the factor would be wrong with no sign of it, so they are compared on the first points.
  */
-async function compareWithJavaScript(space: CompiledKernel, x: Matrix, kernel: Kernel): Promise<void> {
+async function compareWithJavaScript(
+  compiledKernel: CompiledKernel,
+  x: Matrix,
+  kernel: Kernel,
+): Promise<void> {
   const points = rowRange(x, 0, 6);
-  const features = space.embed(points);
+  const features = compiledKernel.embed(points);
   const [count] = points.shape;
   const js = formula(kernel, x.shape[1]);
-  const workspace = await space.open({ features }, { rank: 0 });
+  const workspace = await compiledKernel.open({ features }, { rank: 0 });
   const { data } = await workspace
     .kernelProduct(features, identity(count))
     .finally(() => workspace.dispose());
@@ -152,9 +148,9 @@ async function compareWithJavaScript(space: CompiledKernel, x: Matrix, kernel: K
     const [i, j] = [Math.floor(k / count), k % count];
     const expected = js(row(points, i), row(points, j), j);
     // A value that is not finite is reported, with its row, by the factorization.
-    if (!(Math.abs(value - expected / space.scale) > 1e-3 * Math.max(1, Math.abs(value)))) return;
+    if (!(Math.abs(value - expected / compiledKernel.scale) > 1e-3 * Math.max(1, Math.abs(value)))) return;
     throw invalid(
-      `customKernel: for rows ${i} and ${j}, js gives ${expected} but wgsl gives ${value * space.scale}. They must be ` +
+      `customKernel: for rows ${i} and ${j}, js gives ${expected} but wgsl gives ${value * compiledKernel.scale}. They must be ` +
         "the same function, on points that f32 can tell apart; centre the points, or use backend: 'wasm'.",
     );
   });

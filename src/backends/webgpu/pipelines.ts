@@ -110,7 +110,7 @@ function pairsSource(expression: Expression): string {
     if ('operands' in node)
       return `(${node.operands.map((part) => value(part, point)).join(` ${node.operator} `)})`;
     const t = terms.indexOf(node);
-    return `terms[${t}].weight * ${node.profile}(terms[${t}], s${t}[${point}])`;
+    return `terms[${t}].weight * ${node.profile.name}(terms[${t}], s${t}[${point}])`;
   };
   return `${terms.map(customSource).join('')}fn pairs(r: u32, g: u32) -> mat4x4f {
   ${terms.map((term, t) => `let s${t} = ${term.custom ? `custom${t}` : term.metric}(terms[${t}], r, g);`).join('\n  ')}

@@ -35,7 +35,7 @@ export class Candidates {
 
   /** Rows that prove to be in the span already are added to `spent`. */
   static async gather(f: Factorization, indices: Uint32Array, spent?: Set<number>): Promise<Candidates> {
-    const candidates = new Candidates(f, indices, await f.workspace.gather(indices, f.rank));
+    const candidates = new Candidates(f, indices, await f.store.gather(indices, f.rank));
     f.count(indices.length, f.rank, 1);
     indices.forEach((index, i) => candidates.isAdmissible(i) || spent?.add(index));
     return candidates;
@@ -44,10 +44,11 @@ export class Candidates {
   private constructor(
     private readonly f: Factorization,
     readonly indices: Uint32Array,
-    private readonly gathered: Matrix,
+    /** Their rows of L, before the block. */
+    readonly gathered: Matrix,
   ) {
     this.rank = f.rank;
-    this.features = takeRows(f.problem.features, indices);
+    this.features = takeRows(f.matrix.features, indices);
     this.points = Array.from(indices, (_, i) => row(this.features, i));
     this.factor = zeros(indices.length, this.rank + BLOCK);
     paste(gathered, this.factor, 0, 0);
@@ -62,7 +63,7 @@ export class Candidates {
       shape: [, width],
     } = this.factor;
     return (
-      this.f.problem.space.value(this.points[i], this.points[j]) -
+      this.f.matrix.operator.value(this.points[i], this.points[j]) -
       dot(data, data, columns, i * width, j * width)
     );
   }
@@ -85,7 +86,7 @@ export class Candidates {
 
   /** Whether candidate i's residual is above `bound`, and more than rounding noise. */
   isAdmissible(i: number, bound = 0): boolean {
-    const least = Math.max(bound, this.f.problem.rounding.floor);
+    const least = Math.max(bound, this.f.matrix.rounding.floor);
     return this.residual(i, least) > least;
   }
 
@@ -97,7 +98,7 @@ export class Candidates {
   /** Makes an admissible candidate the next pivot. */
   accept(i: number, shiftBelow = SMALL_PIVOT): void {
     const residual = this.residual(i);
-    const { rounding, largest } = this.f.problem;
+    const { rounding, largest } = this.f.matrix;
     row(this.factor, i)[this.rank + this.accepted.length] = Math.sqrt(
       residual + (residual < shiftBelow * largest ? rounding.shift : 0),
     );
@@ -122,14 +123,14 @@ export class Candidates {
   async commit(): Promise<Report> {
     const { f, accepted, rank } = this;
     if (accepted.length === 0) return { ...f.survey, pivots: [], diagonal: [], squares: [] };
-    await f.workspace.append({
+    await f.store.append({
       rank,
       features: takeRows(this.features, accepted),
       factor: columnRange(takeRows(this.factor, accepted), 0, rank + accepted.length),
       indices: accepted.map((i) => this.indices[i]),
     });
     f.count(f.rowCount, rank + accepted.length, accepted.length);
-    return f.workspace.report();
+    return f.store.report();
   }
 }
 
@@ -141,8 +142,8 @@ export async function residualSampler(
   const {
     weights,
     rounding: { floor },
-  } = f.problem;
-  const residuals = await f.workspace.residuals();
+  } = f.matrix;
+  const residuals = await f.store.residuals();
   const masses = new Float64Array(residuals.length);
   for (let i = 0; i < masses.length; i++)
     if (residuals[i] > floor) masses[i] = residuals[i] * (weights ? weights[i] : 1);

@@ -1,6 +1,7 @@
 /** Greedy pivots, on either schedule. Both run on the backend, and both find the same pivots. */
-import { BLOCK, type Report, type StepPlan, type Workspace } from '../../backends/backend.js';
+import { BLOCK, type Report, type StepPlan } from '../../backends/backend.js';
 import { roundUp } from '../../core/matrix.js';
+import type { FactorStore } from '../../operators/factor-store.js';
 import type { PivotRule } from '../factorization.js';
 
 export type Schedule = 'auto' | 'stepwise' | 'blocked';
@@ -37,18 +38,18 @@ export class GreedySearch {
    * Residuals only fall. So while the best row of a pool of the largest beats the best that was left outside, it
    * is the best of all, and a whole block of pivots can be found before the other rows are touched, in one pass.
    */
-  async round(workspace: Workspace, plan: StepPlan): Promise<Report & { poolSize: number }> {
+  async round(store: FactorStore, plan: StepPlan): Promise<Report & { poolSize: number }> {
     const poolSize = this.poolFor(plan);
     if (poolSize === 0) {
-      await workspace.step(plan);
-      return { ...(await workspace.report()), poolSize };
+      await store.step(plan);
+      return { ...(await store.report()), poolSize };
     }
     // Steps past the end of a round still cost a GPU their dispatches, so about as many are queued as were last used.
     const bounded = { ...plan, count: Math.min(plan.count, this.steps) };
-    const pool = await workspace.nominate(poolSize, bounded);
+    const pool = await store.nominate(poolSize, bounded);
     await pool.step(bounded);
     await pool.commit();
-    const report = await workspace.report();
+    const report = await store.report();
     this.adapt(report.pivots.length);
     return { ...report, poolSize };
   }
@@ -67,14 +68,14 @@ export function greedyRule(rows: number, schedule?: Schedule): PivotRule {
     async round(f, count, threshold) {
       const {
         rank,
-        problem: { weights, rounding },
+        matrix: { weights, rounding },
       } = f;
       // Unweighted, a pivot is the largest residual, so the steps can stop at the tolerance by themselves.
       const limits = weights
         ? rounding
         : { floor: Math.max(rounding.floor, threshold * (1 - 1e-6)), shift: 0 };
       const plan = { rank, count, floor: limits.floor, shift: limits.shift };
-      const { poolSize, ...report } = await search.round(f.workspace, plan);
+      const { poolSize, ...report } = await search.round(f.store, plan);
       const found = report.pivots.length;
       const stepReads = found * (rank + (found - 1) / 2);
       if (poolSize === 0) f.count(rows, stepReads, found);

@@ -19,9 +19,9 @@ export function orderedRule(order: Order): PivotRule {
   let cursor = 0;
   return {
     async round(f, count, _, task) {
-      const { weights, rounding } = f.problem;
+      const { weights, rounding } = f.matrix;
       if (resume.length > f.rank) cursor = resume[(resume.length = f.rank) - 1] ?? 0;
-      const residuals = await f.workspace.residuals();
+      const residuals = await f.store.residuals();
       const eligible = (i: number): boolean => residuals[i] > rounding.floor && weights?.[i] !== 0;
       // An order may be costly to read, so it is not searched for more rows than there are.
       let wanted = 0;

@@ -2,12 +2,12 @@
  * The pivot that lowers the trace the most: the largest ‖r‖² / d, where r is the candidate's column of K − L Lᵀ
  * and d its residual. Candidates are drawn in proportion to the residual, and ‖r‖² is estimated on probe rows.
  */
-import { columnRange, range, row, takeRows, type Matrix } from '../../core/matrix.js';
+import { BLOCK } from '../../backends/backend.js';
+import { columnRange, concatenate, range, row, takeRows, type Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import type { Random, Sampler } from '../../linalg/random.js';
 import { scale } from '../../linalg/vector.js';
 import type { Factorization, PivotRule } from '../factorization.js';
-import { gram } from '../products.js';
 import { argmax, Candidates, distinct, residualSampler } from './candidates.js';
 
 /** For each block. More of either lowers the error a little, at a cost that does not depend on N. */
@@ -18,7 +18,7 @@ const PROBES = 1280;
 interface Sketch {
   /** R's rows for the candidates themselves. */
   block: Matrix;
-  /** An unbiased estimate of Rᵀ diag(weights) R. */
+  /** An unbiased estimate of Rᵀ diag(weights) R, over K's largest entry so that it cannot overflow. */
   products: Matrix;
 }
 
@@ -34,7 +34,7 @@ export function traceRule(random: Random): PivotRule {
       const { sampler } = await residualSampler(f, spent);
       if (sampler.total === 0) return undefined;
       const candidates = await Candidates.gather(f, distinct(sampler.systematic(CANDIDATES, random)), spent);
-      select(candidates, await sketch(f, candidates, sampler, random, task), count, f.problem.rounding.floor);
+      select(candidates, await sketch(f, candidates, sampler, random, task), count, f.matrix.rounding.floor);
       return candidates.commit();
     },
   };
@@ -47,21 +47,26 @@ async function sketch(
   random: Random,
   task: Task,
 ): Promise<Sketch> {
-  const { space, features, weights } = f.problem;
+  const { operator, features, weights, largest } = f.matrix;
   const size = candidates.indices.length;
   const probes = distinct(Uint32Array.of(...candidates.indices, ...sampler.systematic(PROBES, random)));
   // A candidate's column is largest in its own row, so those rows are counted exactly. Each other probe stands for
   // 1 / (the chance that it was drawn) rows.
   const chance = (i: number): number => Math.min(1, (PROBES * sampler.masses[i]) / sampler.total);
-  const importance = Float64Array.from(probes, (i, k) => (weights?.[i] ?? 1) / (k < size ? 1 : chance(i)));
-  const rows = { features: takeRows(features, probes), factor: await f.workspace.gather(probes, f.rank) };
+  const importance = Float64Array.from(
+    probes,
+    (i, k) => (weights?.[i] ?? 1) / (k < size ? 1 : chance(i)) / largest,
+  );
+  const factor = concatenate([candidates.gathered, await f.store.gather(probes.subarray(size), f.rank)]);
+  const rows = { features: takeRows(features, probes), factor };
   const staged = [f.rank, f.rank + size] as const;
-  f.count(probes.length, f.rank * (1 + Math.ceil(size / 64)), size);
-  return task.using(space.open(rows, { rank: staged[1], evaluations: size }), async (workspace) => {
-    for (const block of candidates.blocks()) await workspace.stage(block, f.rank + block.first);
+  f.count(probes.length - size, f.rank, 0);
+  f.count(probes.length, f.rank * Math.ceil(size / BLOCK), size);
+  return task.using(operator.open(rows, { rank: staged[1], evaluations: size }), async (store) => {
+    for (const block of candidates.blocks()) await store.stage(block, f.rank + block.first);
     return {
-      block: columnRange(await workspace.gather(range(size), staged[1]), ...staged),
-      products: await gram(workspace, staged, staged, importance),
+      block: columnRange(await store.gather(range(size), staged[1]), ...staged),
+      products: await store.gram(staged, staged, importance),
     };
   });
 }

@@ -1,5 +1,5 @@
 import { customKernel, kernelMatrix, linear, matern, precomputed, rbf, sum } from 'pivchol';
-import { randomPoints, replay, worst } from '../../../src/check/index.ts';
+import { exampleKernels, randomPoints, replay, worst } from '../../../src/check/index.ts';
 import { dpstrf, kernels, pivotedQr, points } from '../../fixtures/independent.ts';
 import { flat, near, ok, same } from '../../support/assert.ts';
 import { dense, dot, eliminate, largest, rowsOf, sequence, timesTransposed } from '../../support/dense.ts';
@@ -25,6 +25,14 @@ const eachKernel = kernels.flatMap(({ name, kernel, matrix }) =>
 );
 
 export default {
+  async 'every kernel reproduces its own formula'({ factor, tolerance }) {
+    for (const [name, kernel] of Object.entries(exampleKernels(3))) {
+      const l = rowsOf(await (await factor(points, kernel, { tolerance: 0 })).matrix());
+      const matrix = dense(points, points, kernel);
+      near(timesTransposed(l, l), matrix, tolerance * largest(flat(matrix)), name);
+    }
+  },
+
   ...Object.fromEntries(eachKernel),
 
   async "has the pivots and the factor of LAPACK's dpstrf"({ factor, tolerance }) {

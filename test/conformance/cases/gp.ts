@@ -20,7 +20,11 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
           `${logLikelihood} in [${lower}, ${upper}]`,
         );
         const full = await fit(x, y, { kernel, noise, ...options, rank: 70 });
-        near(Object.values(full.logLikelihood), [logLikelihood, logLikelihood], single ? 2e-2 : 1e-6);
+        near(
+          Object.values(full.logLikelihood),
+          sequence(3, () => logLikelihood),
+          single ? 2e-2 : 1e-6,
+        );
       }
     },
 
@@ -85,7 +89,7 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
       );
     },
 
-    async 'variances stay within [0, prior] when the noise varies by a million'({ fit, single }) {
+    async 'variances are right, or it warns, when the noise varies by a million'({ fit, single }) {
       const points = linspace(0, 6, 100);
       const noise = sequence(100, (i) => (i % 2 ? 1 : 1e-6));
       const grid = linspace(-2, 8, 41);
@@ -101,7 +105,17 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
         [expected.mean.slice(8, 33), expected.variance.slice(8, 33)],
         3e-3,
       );
-      near(variance, expected.variance, single || method === 'lowRank' ? 0.1 : 1e-3);
+      same(
+        gp.warnings.some((warning) => /too small.*f32.*precision: 'f64'/.test(warning)),
+        single,
+      );
+      // An exact variance is checked in f64, whatever the precision of its solve.
+      if (!single || method === 'exact')
+        near(
+          variance.map((value, i) => value / expected.variance[i]),
+          grid.map(() => 1),
+          5e-3,
+        );
     },
 
     async 'a constant target, or one point, is predicted'({ fit }) {
@@ -157,7 +171,10 @@ export default {
 
   async 'a low rank warns, widens the variance and still brackets the likelihood'({ fit }) {
     const [{ noise, logLikelihood }] = regression.cases;
-    const [low, full] = [await fit(x, y, { kernel, noise, rank: 5 }), await fit(x, y, { kernel, noise })];
+    const [low, full] = [
+      await fit(x, y, { kernel, noise, rank: 5 }),
+      await fit(x, y, { kernel, noise, rank: 70 }),
+    ];
     same([low.warnings.length, full.warnings.length], [1, 0]);
     ok(low.logLikelihood.lower < logLikelihood && logLikelihood < low.logLikelihood.upper, 'bounds');
     ok(

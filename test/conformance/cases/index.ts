@@ -4,10 +4,11 @@ import factor from './factor.ts';
 import faults from './faults.ts';
 import gp from './gp.ts';
 import pivoting from './pivoting.ts';
+import posterior from './posterior.ts';
 import solver from './solver.ts';
 
 export const cases = Object.fromEntries(
-  Object.entries({ factor, edges, faults, pivoting, solver, gp }).flatMap(([group, own]) =>
+  Object.entries({ factor, edges, faults, pivoting, solver, gp, posterior }).flatMap(([group, own]) =>
     Object.entries(own).map(([name, run]) => [`${group}: ${name}`, run]),
   ),
 );

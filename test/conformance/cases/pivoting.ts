@@ -1,12 +1,11 @@
 import { linear, matern, precomputed, rbf } from 'pivchol';
-import { pivotColumnError, randomPoints } from '../../../src/check/index.ts';
+import { pivotColumnError, randomPoints, RULE_NAMES } from '../../../src/check/index.ts';
 import { flat, near, ok, same } from '../../support/assert.ts';
 import { dense, largest, linspace, rowsOf, sequence, timesTransposed } from '../../support/dense.ts';
 
-export const RULES = ['greedy', 'random', 'trace', 'uniform', 'leverage', 'farthest'];
 const x = randomPoints('normal', 300, 2);
 
-const eachRule = RULES.flatMap((pivoting) =>
+const eachRule = RULE_NAMES.flatMap((pivoting) =>
   Object.entries({
     async 'is repeatable, extends, and reproduces its columns'({ factor, tolerance }) {
       const [f, again] = await Promise.all(
@@ -161,6 +160,21 @@ export default {
     const repeats = await farthest([5, 5, 8, 8], 9);
     same(repeats.indices, [0, 2, 1, 3]);
     near(repeats.distances.subarray(1), [3, 0, 0], 3 * tolerance);
+  },
+
+  async 'farthestPoints tells near points apart beside far ones'({ farthest }) {
+    const near = Array.from(randomPoints('uniform', 50, 1).data, (value) => 10 * value);
+    for (const points of [
+      [...near, 1e9],
+      [...near.slice(25).map((value) => value + 1e7), ...near.slice(0, 25)],
+    ]) {
+      const picks = [0];
+      while (picks.length < 30) {
+        const gaps = points.map((t) => Math.min(...picks.map((p) => Math.abs(t - points[p]))));
+        picks.push(gaps.indexOf(Math.max(...gaps)));
+      }
+      same((await farthest(points, 30)).indices, picks);
+    }
   },
 
   async 'swaps bound the interpolation of a Kahan matrix, which greedy alone does not'({

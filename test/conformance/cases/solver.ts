@@ -64,14 +64,10 @@ export default {
     };
     const result = await solve(x, kernel, right, { noise: 0.05, rank: 200, tolerance: 1e-8 });
     const k = dense(x, x, kernel);
-    const residuals = columns.map(
-      (column, c) =>
-        relativeResidual(
-          k,
-          0.05,
-          column,
-          b.map((_, i) => result.solution[i * 67 + c]),
-        ) || 0,
+    const solutionOf = (c) => b.map((_, i) => result.solution[i * 67 + c]);
+    near(solutionOf(5), columns[5], 0, 'the solution for a zero column');
+    const residuals = columns.flatMap((column, c) =>
+      c === 5 ? [] : relativeResidual(k, 0.05, column, solutionOf(c)),
     );
     ok(result.converged && Math.max(...residuals) <= 1e-8, 'convergence in every column');
     near(result.residual, Math.max(...residuals), 1e-11);

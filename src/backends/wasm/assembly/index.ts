@@ -4,6 +4,7 @@ export { pack, readRow, writeRow } from './copies';
 export { select } from './layout';
 export { spin } from './micro';
 export { kernelProduct, multiply } from './products';
+export * from './profiles';
 export { approach, skip, survey } from './residuals';
 export { step } from './steps';
 

@@ -1,5 +1,5 @@
 // Runs a kernel program (see kernels/program.ts) on one tile of rows and up to BLOCK points, or the other way about.
-import { decay, log1p } from './elementary';
+import { applyProfile } from './profiles';
 import { add, BLOCK, COLUMN, GROUP, mul, plus, real, SIZE, splat, store8, sub } from './real';
 
 /** In the order of METRICS, then the two operators. */
@@ -14,22 +14,12 @@ enum Operation {
   Product,
   End,
 }
-/** In the order of PROFILES. */
-enum Profile {
-  Identity,
-  Exponential,
-  Matern12,
-  Matern32,
-  Matern52,
-  Rational,
-  Power,
-}
 
 /** One step of a postfix program, as written by encodeProgram. */
 @unmanaged
 class Instruction {
   operation!: Operation;
-  profile!: Profile;
+  profile!: i32;
   start!: u32;
   width!: u32;
   parts!: u32;
@@ -84,7 +74,7 @@ export function evaluate(
         top,
         top + bytes,
       );
-    profile(step, top, top + bytes);
+    applyProfile(step.profile, step.weight, step.exponent, top, top + bytes);
     top += LEVEL;
   }
 }
@@ -233,36 +223,4 @@ function anyMetric(step: Instruction, rows: usize, point: usize, out: usize): vo
 /** @inline */
 function difference(x: usize, point: usize, feature: usize): v128 {
   return sub(v128.load(x + feature * COLUMN), v128.load_splat<real>(point + feature * GROUP));
-}
-
-/** Replaces each s with weight × profile(s). Each profile has its own loop, so that none holds a branch. */
-function profile(step: Instruction, at: usize, end: usize): void {
-  const weight = splat(step.weight);
-  switch (step.profile) {
-    case Profile.Identity:
-      if (step.weight != 1) for (; at < end; at += 16) v128.store(at, mul(weight, v128.load(at)));
-      return;
-    case Profile.Exponential:
-      for (; at < end; at += 16) v128.store(at, mul(weight, decay(v128.load(at))));
-      return;
-    case Profile.Rational:
-      for (; at < end; at += 16)
-        v128.store(at, mul(weight, decay(mul(splat(step.exponent), log1p(v128.load(at))))));
-      return;
-    case Profile.Power:
-      for (; at < end; at += 16) {
-        let value = weight;
-        for (let degree = step.exponent as i32; degree > 0; degree--) value = mul(value, v128.load(at));
-        v128.store(at, value);
-      }
-      return;
-    default: {
-      const linear = splat(step.profile == Profile.Matern12 ? 0 : step.weight);
-      const quadratic = splat(step.profile == Profile.Matern52 ? step.weight / 3 : 0);
-      for (; at < end; at += 16) {
-        const t = v128.sqrt<real>(v128.load(at));
-        v128.store(at, mul(plus(weight, plus(linear, quadratic, t), t), decay(t)));
-      }
-    }
-  }
 }

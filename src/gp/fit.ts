@@ -1,0 +1,64 @@
+/** The three ways to a model or its hyperparameters. */
+import { RUN_OPTIONS, type RunOptions } from '../backends/select.js';
+import { invalid, show } from '../core/errors.js';
+import type { Points } from '../core/matrix.js';
+import { checkOptions } from '../core/options.js';
+import { Task } from '../core/task.js';
+import { Engine } from '../operators/engine.js';
+import { decodeModel } from './file/model-file.js';
+import { GpHandle } from './gp-handle.js';
+import { readFit } from './input.js';
+import { findOutliers } from './likelihoods/gaussian.js';
+import { condition, expectedWork, trainingRows } from './methods/index.js';
+import type { FitOptions, GaussianProcess, Hyperparameters } from './model.js';
+import { train } from './training/train.js';
+
+/** Gaussian process regression. With no options it fits its hyperparameters to raw, unscaled data. */
+export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOptions): Promise<GaussianProcess> {
+  const input = readFit('fitGP', [x, y, options], false);
+  const { settings, mean, names } = input;
+  return Task.run(input.run, async (task) => {
+    const engine = await Engine.select(input.run, input.kernel, expectedWork(settings, input.x.shape));
+    const { kernel, noise, assumedNoise } = await train(
+      input,
+      trainingRows(settings, input.y.length),
+      engine,
+      task,
+    );
+    const data = { x: input.x, y: input.y, noise };
+    const { posterior, leftOut } = await condition({ engine, kernel, settings }, data, task);
+    return GpHandle.of({ posterior, mean, names, assumedNoise, outliers: findOutliers(data, leftOut) });
+  });
+}
+
+/** What `fitGP` would fit, with no model. Given both a kernel and a noise, it fits the kernel and holds the noise. */
+export async function fitHyperparameters(
+  x: Points,
+  y: ArrayLike<number>,
+  options?: FitOptions,
+): Promise<Hyperparameters> {
+  const input = readFit('fitHyperparameters', [x, y, options], 'kernel');
+  return Task.run(input.run, async (task) => {
+    const engine = await Engine.select(input.run, input.kernel, 0);
+    const { kernel, noise } = await train(input, trainingRows(input.settings, input.y.length), engine, task);
+    return { kernel, noise, mean: input.mean };
+  });
+}
+
+/** Opens what `save` made, on any backend. */
+export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<GaussianProcess> {
+  const checked = checkOptions(options, RUN_OPTIONS, 'loadGP');
+  const buffer: unknown = bytes;
+  if (!(buffer instanceof Uint8Array || buffer instanceof ArrayBuffer))
+    throw invalid(`loadGP: bytes is ${show(bytes)}; it must be a Uint8Array.`);
+  const { kernel, settings, saved, ...rest } = decodeModel(
+    buffer instanceof ArrayBuffer ? new Uint8Array(buffer) : buffer,
+  );
+  // A model that was held to f32 stays so. One in f64 says so itself, and may yet open on a GPU.
+  const precision = checked.precision ?? (settings.precision === 'f32' ? 'f32' : undefined);
+  return Task.run(checked, async (task) => {
+    const engine = await Engine.select({ ...checked, precision }, kernel, saved.work);
+    const own = { ...settings, precision: checked.precision ?? settings.precision };
+    return GpHandle.of({ ...rest, posterior: await saved.open({ engine, kernel, settings: own }, task) });
+  });
+}

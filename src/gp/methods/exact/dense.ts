@@ -1,0 +1,256 @@
+/** The textbook GP: the Cholesky factor of K + noise, in f64 on the CPU. More rows add to the factor. */
+import { PivcholError } from '../../../core/errors.js';
+import { asColumn, range, rowsOf, type Floats, type Matrix } from '../../../core/matrix.js';
+import { leastOf, valueAt } from '../../../core/per-row.js';
+import { firstNonFinite } from '../../../core/points.js';
+import type { Task } from '../../../core/task.js';
+import { indefinite } from '../../../factor/factorization.js';
+import { nonFiniteKernel } from '../../../kernels/program.js';
+import { factorRows, inverseDiagonal, type Arena } from '../../../linalg/blocked.js';
+import type { Random } from '../../../linalg/random.js';
+import { diagonalOf, logDeterminant, solveLower, solveUpper } from '../../../linalg/triangular.js';
+import { dot, maxAbs, total } from '../../../linalg/vector.js';
+import { Basis } from '../../../operators/basis.js';
+import type { Engine } from '../../../operators/engine.js';
+import type { KernelOperator } from '../../../operators/operator.js';
+import { ROUNDING } from '../../../operators/rounding.js';
+import {
+  greatestRatio,
+  likelihoodRounding,
+  NEGLIGIBLE_TRACE,
+  roundingError,
+  roundingWarnings,
+  USUAL_RANK,
+} from '../../accuracy.js';
+import { drawFrom } from '../draws.js';
+import {
+  joinObservations,
+  type Conditioned,
+  type Context,
+  type Observations,
+  type Posterior,
+  type Prediction,
+  type Settings,
+} from '../method.js';
+import { withPivots } from '../pivots.js';
+import { ExactBase, sensitivityOf, type ExactState } from './state.js';
+
+/** At this size the factor takes 38 MB and about a second. */
+const MOST_ROWS = 3072;
+/** Draws follow the posterior's correlations up to this many columns. */
+const SAMPLING_RANK = 4096;
+const { unit: UNIT, indefinite: INDEFINITE } = ROUNDING.f64;
+
+/**
+ * A caller who limits the iterative solver's parts is asking for that solver, and so is one who names both the method and
+ * a GPU. The engine is left out while it is still to be chosen.
+ */
+export function solvesDensely(
+  { method, rank, pivoting, tolerance, precision }: Settings,
+  rows: number,
+  engine?: Engine,
+): boolean {
+  if (rows > MOST_ROWS || (rank ?? pivoting ?? tolerance) !== undefined) return false;
+  if (!engine) return precision !== 'f32';
+  return (
+    !engine.isHeldToSingle &&
+    !(method === 'exact' && engine.isGpuByName) &&
+    8 * rows ** 2 <= engine.backend.budget.limit
+  );
+}
+
+/** With the training rows as pivots and this triangle, a point's residual is its posterior variance. */
+interface Factor {
+  basis: Basis;
+  /** What was added to the noise so that the matrix could be factored. Nearly always 0. */
+  jitter: number;
+  prior: Float64Array;
+}
+
+export class DensePosterior extends ExactBase implements Posterior {
+  /** `before` is the posterior of the first rows. */
+  static async condition(
+    context: Context,
+    data: Observations,
+    task: Task,
+    checkFrom: number,
+    before?: DensePosterior,
+  ): Promise<Conditioned> {
+    const engine = await onCpu(context);
+    const arena = await engine.arena();
+    const { y, noise } = data;
+    const n = y.length;
+    // The pivots come first because their factor says most clearly what is wrong with a kernel.
+    const chosen = before?.state.pivots ?? (await choosePivots(engine, context, data, task));
+    const factor = await factorKernel(
+      await engine.bind(context.kernel, data.x),
+      data,
+      arena,
+      task,
+      before?.factor,
+    );
+    const { basis, jitter, prior } = factor;
+    if (jitter > 0 && context.settings.method !== 'auto') throw hopeless();
+    const whitened = solveLower(basis.triangle, y.slice());
+    const alpha = solveUpper(basis.triangle, whitened.slice());
+
+    const precisions = await inverseDiagonal(basis.triangle, checkFrom, arena);
+    const information = total(prior.map((value, i) => value / (valueAt(noise, i) + jitter)));
+    let ratio = before?.state.ratio ?? 1;
+    precisions.forEach((precision, k) => {
+      const own = valueAt(noise, checkFrom + k) + jitter;
+      const variance = Math.max(
+        own * (1 - own * precision),
+        prior[checkFrom + k] / greatestRatio(information),
+      );
+      ratio = Math.max(ratio, prior[checkFrom + k] / variance || 1);
+    });
+    const form = dot(whitened, whitened);
+    const estimate = -(form + logDeterminant(basis.triangle) + n * Math.log(2 * Math.PI)) / 2;
+    const slack =
+      likelihoodRounding(UNIT, { count: n, squares: form, prior: information, form }) +
+      (n * jitter) / leastOf(noise);
+    const state: ExactState = {
+      ...data,
+      solver: 'dense',
+      precision: 'f64',
+      alpha,
+      pivots: before ? withInformativeRows(chosen, factor, data, before.count) : chosen,
+      bounds: { lower: estimate - slack, upper: estimate + slack, estimate },
+      ratio,
+      error: Math.sqrt(jitter / leastOf(noise)),
+    };
+    const errors = precisions.map((precision, k) => alpha[checkFrom + k] / precision);
+    return {
+      posterior: new DensePosterior(context, engine, state, factor),
+      leftOut: {
+        rows: range(n - checkFrom),
+        errors,
+        variances: precisions.map((value) => 1 / value),
+        typical: n - checkFrom,
+      },
+    };
+  }
+
+  /** A file does not hold the factor, which is far larger than the rows that it is made from. */
+  static async open(context: Context, state: ExactState, task: Task): Promise<DensePosterior> {
+    const engine = await onCpu(context);
+    const factor = await factorKernel(
+      await engine.bind(context.kernel, state.x),
+      state,
+      await engine.arena(),
+      task,
+    );
+    return new DensePosterior(context, engine, state, factor);
+  }
+
+  readonly warnings: string[];
+
+  private constructor(
+    context: Context,
+    engine: Engine,
+    state: ExactState,
+    private readonly factor: Factor,
+  ) {
+    super(context, engine, state);
+    const sensitivity = sensitivityOf(state.alpha, maxAbs(factor.prior), state.ratio ?? 1);
+    this.warnings = roundingWarnings('f64', Math.max(state.error, roundingError('f64', sensitivity)));
+  }
+
+  async predict(x: Matrix, wantsVariance: boolean, task: Task): Promise<Prediction> {
+    const { basis } = this.factor;
+    const { operator } = basis;
+    const mean = (await operator.product(x, basis.features, asColumn(this.state.alpha), 'mean', task))
+      .data as Float64Array;
+    if (!wantsVariance) return { mean };
+    const variance = new Float64Array(x.shape[0]);
+    await basis.stream(x, 'variance', task, async (features, start) =>
+      variance.set(await basis.residuals(features, operator.diagonal(features), task), start),
+    );
+    const bad = firstNonFinite(variance);
+    if (bad >= 0) throw nonFiniteKernel(variance[bad], bad);
+    return { mean, variance: variance.map((value) => Math.max(value, 0)) };
+  }
+
+  deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
+    // The data fix the coordinates in this basis, so only what it leaves is drawn.
+    return drawFrom(
+      this.factor.basis,
+      (normals) => normals.fill(0),
+      x,
+      { count, columns: SAMPLING_RANK, random },
+      task,
+    );
+  }
+
+  async updated(more: Observations, task: Task): Promise<Conditioned | Observations> {
+    const { context, count } = this;
+    const all = joinObservations(this.state, more);
+    const fits = solvesDensely({ ...context.settings, method: 'auto' }, all.y.length, context.engine);
+    return fits ? DensePosterior.condition(context, all, task, count, this) : all;
+  }
+}
+
+function onCpu({ engine }: Context): Promise<Engine> {
+  return engine.inDouble('a model of this size is solved densely, in f64');
+}
+
+function choosePivots(
+  engine: Engine,
+  { kernel }: Context,
+  data: Observations,
+  task: Task,
+): Promise<Uint32Array> {
+  const plan = { rank: USUAL_RANK, pivoting: 'greedy', seed: 0, trace: NEGLIGIBLE_TRACE } as const;
+  return withPivots(engine, kernel, data, plan, task, async ({ pivots }) => pivots);
+}
+
+/** Adds, as pivots, the rows from `first` on at which the function was less certain than the noise. */
+function withInformativeRows(
+  pivots: Uint32Array,
+  { basis }: Factor,
+  { noise }: Observations,
+  first: number,
+): Uint32Array {
+  const diagonal = diagonalOf(basis.triangle);
+  const added = range(diagonal.length).filter((i) => i >= first && diagonal[i] ** 2 > 2 * valueAt(noise, i));
+  return Uint32Array.of(...pivots, ...added).slice(0, USUAL_RANK);
+}
+
+/** Keeps the rows of `before`, unless the rest cannot be factored without more jitter. */
+async function factorKernel(
+  operator: KernelOperator,
+  { x, noise }: Observations,
+  arena: Arena,
+  task: Task,
+  before?: Factor,
+): Promise<Factor> {
+  const features = operator.embed(x);
+  const [points, prior] = [rowsOf(features), operator.diagonal(features)];
+  const [n, largest] = [points.length, maxAbs(prior)];
+  for (let jitter = before?.jitter ?? 0, kept = before?.basis.triangle ?? []; ; kept = []) {
+    const rows: Floats[] = [...kept];
+    const room = new Float64Array((n * (n + 1) - kept.length * (kept.length + 1)) / 2);
+    let whole = true;
+    for (let at = 0; whole && rows.length < n;) {
+      const first = rows.length;
+      for (let i = first; i < Math.min(first + 64, n); at += ++i) {
+        const entries = (rows[i] = room.subarray(at, at + i + 1));
+        for (let j = 0; j < i; j++) entries[j] = operator.value(points[i], points[j]);
+        entries[i] = prior[i] + valueAt(noise, i) + jitter;
+      }
+      whole = await factorRows(rows, first, arena);
+      await task.progress('solve', rows.length, n);
+    }
+    if (whole) return { basis: new Basis(operator, features, rows), jitter, prior };
+    if (jitter > INDEFINITE * largest) throw indefinite(rows.length - 1, -jitter, rows.length - 1);
+    jitter = Math.max(8 * jitter, 8 * UNIT * largest);
+  }
+}
+
+export function hopeless(): PivcholError {
+  return new PivcholError(
+    'not-converged',
+    "the noise is so small beside the kernel that even f64's rounding swamps it; raise the noise.",
+  );
+}

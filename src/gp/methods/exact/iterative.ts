@@ -1,0 +1,152 @@
+/** The exact GP, through the preconditioned solver. It keeps its data, and never stores K. */
+import { invalid } from '../../../core/errors.js';
+import { asColumn, row, rowsOf, transpose, zeros, type Floats, type Matrix } from '../../../core/matrix.js';
+import { valueAt } from '../../../core/per-row.js';
+import type { Task } from '../../../core/task.js';
+import type { Random } from '../../../linalg/random.js';
+import { forRows, mirror, semidefiniteRoot } from '../../../linalg/triangular.js';
+import { dot, maxAbs, total } from '../../../linalg/vector.js';
+import type { Engine } from '../../../operators/engine.js';
+import type { KernelOperator } from '../../../operators/operator.js';
+import {
+  ALLOWED_ERROR,
+  describeError,
+  greatestRatio,
+  meanRounding,
+  roundingError,
+  roundingWarnings,
+} from '../../accuracy.js';
+import {
+  joinObservations,
+  type Conditioned,
+  type Context,
+  type Observations,
+  type Posterior,
+  type Prediction,
+} from '../method.js';
+import { solveWeights, type Start } from './fit.js';
+import { leftOutNearby } from './nearby.js';
+import { solveQueries } from './queries.js';
+import { ExactBase, sensitivityOf, type ExactState } from './state.js';
+
+/** A joint draw needs the points' dense covariance. */
+const MAX_SAMPLED_POINTS = 4096;
+/** An update of up to this share of the rows keeps the preconditioner's pivots. */
+const SMALL_UPDATE = 1 / 8;
+
+export class IterativePosterior extends ExactBase implements Posterior {
+  /** The worst error so far of a variance whose solve fell short. */
+  private varianceError = 0;
+
+  static async condition(
+    context: Context,
+    data: Observations,
+    task: Task,
+    checkFrom: number,
+    start?: Start,
+  ): Promise<Conditioned> {
+    const { engine, state } = await solveWeights(context, data, task, start);
+    const posterior = await IterativePosterior.open(context, engine, state);
+    return { posterior, leftOut: await leftOutNearby(posterior.double, state, checkFrom, task) };
+  }
+
+  static async open(context: Context, engine: Engine, state: ExactState): Promise<IterativePosterior> {
+    const double = await (await engine.inDouble()).bind(context.kernel, state.x);
+    const prior = double.diagonal(double.embed(state.x));
+    const ratio =
+      state.ratio ?? greatestRatio(total(prior.map((value, i) => value / valueAt(state.noise, i))));
+    const sensitivity = sensitivityOf(state.alpha, maxAbs(prior), ratio);
+    // With little noise α is large, and the terms of a mean cancel. They are few beside a solve's, so only they move.
+    const moves = engine.mayWiden && meanRounding('f32', sensitivity) > ALLOWED_ERROR / 3;
+    const inSingle = engine.precision === 'f32' && !moves;
+    const warnings = inSingle
+      ? roundingWarnings('f32', meanRounding('f32', sensitivity))
+      : roundingWarnings('f64', roundingError('f64', sensitivity));
+    const reported = moves ? engine.noting('its means are summed in f64 on the CPU') : engine;
+    return new IterativePosterior(context, reported, state, double, inSingle, warnings);
+  }
+
+  private constructor(
+    context: Context,
+    engine: Engine,
+    state: ExactState,
+    private readonly double: KernelOperator,
+    private readonly meansInSingle: boolean,
+    private readonly roundingWarnings: string[],
+  ) {
+    super(context, engine, state);
+  }
+
+  get warnings(): string[] {
+    const error = Math.max(this.state.error, this.varianceError);
+    if (error <= ALLOWED_ERROR) return this.roundingWarnings;
+    const { rank, tolerance } = this.context.settings;
+    const remedies = [
+      ...(tolerance ? ['lower the tolerance or leave it out'] : []),
+      ...(this.engine.isHeldToSingle ? ["use precision: 'f64'"] : []),
+      ...(rank === undefined ? [] : ['raise the rank']),
+      'raise the noise',
+    ];
+    return [
+      `the solver stopped short: ${describeError(error)}. To go further, ${remedies.join(', or ')}.`,
+      ...this.roundingWarnings,
+    ];
+  }
+
+  async predict(x: Matrix, wantsVariance: boolean, task: Task): Promise<Prediction> {
+    const { context, engine, state } = this;
+    const operator = this.meansInSingle ? await engine.bind(context.kernel, state.x) : this.double;
+    const mean = (await operator.product(x, operator.embed(state.x), asColumn(state.alpha), 'mean', task))
+      .data as Float64Array;
+    if (!wantsVariance) return { mean };
+    const variance = new Float64Array(x.shape[0]);
+    if (variance.length > 0)
+      await this.solve(x, task, ({ variances, start }) => variance.set(variances, start));
+    return { mean, variance };
+  }
+
+  private async solve(x: Matrix, task: Task, take: Parameters<typeof solveQueries>[5]): Promise<void> {
+    this.varianceError = Math.max(
+      this.varianceError,
+      await solveQueries(this.context, this.engine, this.state, x, task, take),
+    );
+  }
+
+  /** With solutions s and residuals r, kᵢᵀA⁻¹kⱼ is kᵢᵀsⱼ + rⱼᵀsᵢ but for rᵢᵀA⁻¹rⱼ, so it is as good as the variances. */
+  async deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
+    const [n] = x.shape;
+    if (n > MAX_SAMPLED_POINTS) {
+      throw invalid(
+        `this exact model samples at most ${MAX_SAMPLED_POINTS} points at once, not ${n}; use method: 'lowRank'.`,
+      );
+    }
+    const features = this.double.embed(x);
+    const covariance = zeros(n, n);
+    const [columns, solutions]: Floats[][] = [[], []];
+    await this.solve(x, task, async ({ start, k, solution, residual }) => {
+      columns.push(...rowsOf(transpose(k)));
+      solutions.push(...rowsOf(transpose(solution)));
+      for (const [c, r] of rowsOf(transpose(residual)).entries()) {
+        const j = start + c;
+        for (let i = 0; i <= j; i++) {
+          const explained = dot(columns[i], solutions[j]) + dot(r, solutions[i]);
+          row(covariance, j)[i] = this.double.value(row(features, i), row(features, j)) - explained;
+        }
+        await task.checkpoint();
+      }
+    });
+    const root = await semidefiniteRoot(mirror(covariance));
+    const draws = await forRows(zeros(count, n), (entries) => {
+      const z = Float64Array.from({ length: root.shape[1] }, () => random.normal());
+      entries.forEach((_, i) => (entries[i] = dot(row(root, i), z)));
+    });
+    return transpose(draws);
+  }
+
+  updated(more: Observations, task: Task): Promise<Conditioned> {
+    const { context, engine, state, count } = this;
+    const keepsPivots = more.y.length <= SMALL_UPDATE * count && state.pivots.length > 0;
+    const start = { engine, alpha: state.alpha, pivots: keepsPivots ? state.pivots : undefined };
+    return IterativePosterior.condition(context, joinObservations(state, more), task, count, start);
+  }
+}

@@ -1,0 +1,224 @@
+/**
+ * The variational sparse GP (Titsias, 2009), with the pivots as inducing points. A point with row l of L has
+ * f = lᵀβ + e. The weights β have prior N(0, I) and posterior N(A⁻¹LᵀWy, A⁻¹), with A = I + LᵀWL. The part e that the
+ * factor leaves unexplained keeps its prior, whose variance is the point's residual.
+ */
+import { asColumn, concatenate, take, takeRows, type Matrix } from '../../../core/matrix.js';
+import { joinValues, valueAt, type PerRow } from '../../../core/per-row.js';
+import { firstNonFinite } from '../../../core/points.js';
+import type { Task } from '../../../core/task.js';
+import { factorCore } from '../../../factor/woodbury.js';
+import { nonFiniteKernel } from '../../../kernels/program.js';
+import type { Random } from '../../../linalg/random.js';
+import { solveUpper, timesLower } from '../../../linalg/triangular.js';
+import { Basis } from '../../../operators/basis.js';
+import type { Engine } from '../../../operators/engine.js';
+import { ROUNDING } from '../../../operators/rounding.js';
+import {
+  ALLOWED_ERROR,
+  describeError,
+  firstEngine,
+  HIGHEST_RANK,
+  isSingleEnough,
+  NEGLIGIBLE_TRACE,
+  roundingError,
+  roundingWarnings,
+  widened,
+} from '../../accuracy.js';
+import type { Section } from '../../file/container.js';
+import type { LogLikelihood } from '../../model.js';
+import { drawFrom } from '../draws.js';
+import type { Conditioned, Context, LeftOut, Observations, Posterior, Prediction } from '../method.js';
+import { likelihoodBounds } from '../sums.js';
+import { suspects } from '../suspects.js';
+import { absorb } from './absorb.js';
+import { fitForSingle } from './rebase.js';
+import { solve, type Solution } from './solution.js';
+import { bindTo, writeState, type LowRankState } from './state.js';
+
+/** Draws follow the unexplained part's correlations up to this many more columns. */
+const SAMPLING_RANK = 2048;
+const SUSPECTS = 1024;
+
+export class LowRankPosterior implements Posterior {
+  readonly method = 'lowRank';
+  private whitened?: Basis;
+
+  static async open(
+    context: Context,
+    engine: Engine,
+    state: LowRankState,
+    noise: PerRow,
+  ): Promise<LowRankPosterior> {
+    const arena = await engine.arena();
+    const operator = await bindTo(engine, context.kernel, state);
+    const working =
+      engine.precision === 'f32' && state.precision === 'f64' ? await fitForSingle(state) : state;
+    const basis = new Basis(operator, operator.embed(state.pivots), working.triangle);
+    const solution = await solve(working.triangle, working.sums, noise, arena);
+    const core = working === state ? solution.core : await factorCore(state.sums.gram, arena);
+    const bounds = await likelihoodBounds(state.sums, core, ROUNDING[state.precision].unit, arena, {
+      lower: state.leastForm,
+    });
+    return new LowRankPosterior(context, engine, state, noise, bounds, working, basis, solution);
+  }
+
+  private constructor(
+    readonly context: Context,
+    readonly engine: Engine,
+    readonly state: LowRankState,
+    readonly noise: PerRow,
+    readonly logLikelihood: LogLikelihood,
+    /** The state as this precision can use it. */
+    private readonly working: LowRankState,
+    private readonly basis: Basis,
+    readonly solution: Solution,
+  ) {}
+
+  get inducingPoints(): Matrix {
+    return this.state.pivots;
+  }
+
+  get count(): number {
+    return this.state.sums.totals.count;
+  }
+
+  get needsDouble(): boolean {
+    return this.engine.mayWiden && !isSingleEnough(this.engine, this.solution);
+  }
+
+  private get rounding(): number {
+    return roundingError(this.engine.precision, this.solution.sensitivity);
+  }
+
+  get warnings(): string[] {
+    const { within } = this.solution.truncation;
+    const { precision, sums } = this.working;
+    const { count, unexplained } = sums.totals;
+    if (within <= ALLOWED_ERROR) return roundingWarnings(this.engine.precision, this.rounding);
+    if (this.solution.unexplained <= ROUNDING[precision].floor)
+      return roundingWarnings(precision, Math.max(within, this.rounding));
+    const { rank = HIGHEST_RANK, tolerance } = this.context.settings;
+    const remedy =
+      this.basis.rank >= rank || (tolerance === undefined && this.state.sums.totals.stale === 0)
+        ? 'Raise the rank'
+        : tolerance === undefined
+          ? 'Fit again to all the rows'
+          : 'Lower the tolerance or leave it out';
+    return [
+      `rank ${this.basis.rank} is too low for this kernel: the variance that it leaves unexplained is on average ` +
+        `${Number((unexplained / count).toPrecision(2))} times the noise, so ${describeError(within)}. ` +
+        `${remedy}, or use method: 'exact'.`,
+      ...roundingWarnings(this.engine.precision, this.rounding),
+    ];
+  }
+
+  async predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction> {
+    const { operator, features } = this.basis;
+    const mean = (await operator.product(x, features, asColumn(this.solution.weights), 'mean', task))
+      .data as Float64Array;
+    if (!variance) return { mean };
+    return {
+      mean,
+      variance: await this.variances(
+        x,
+        (unexplained, learned, prior) => Math.min(unexplained + learned, prior),
+        task,
+      ),
+    };
+  }
+
+  /** `combine` gets each point's residual, its lᵀA⁻¹l, its prior variance and its row. */
+  private async variances(
+    x: Matrix,
+    combine: (unexplained: number, learned: number, prior: number, i: number) => number,
+    task: Task,
+  ): Promise<Float64Array> {
+    const { basis, working, solution } = this;
+    // With the triangle T C in place of T, a point's coordinates l become C⁻¹ l.
+    this.whitened ??= new Basis(
+      basis.operator,
+      basis.features,
+      await timesLower(working.triangle, solution.core),
+    );
+    const { whitened } = this;
+    const result = new Float64Array(x.shape[0]);
+    await basis.stream(x, 'variance', task, async (features, start) => {
+      const prior = basis.operator.diagonal(features);
+      const [residuals, norms] = [
+        await basis.residuals(features, prior, task),
+        await whitened.squaredNorms(features, task),
+      ];
+      for (let i = 0; i < prior.length; i++)
+        result[start + i] = combine(Math.max(residuals[i], 0), norms[i], prior[i], start + i);
+    });
+    const bad = firstNonFinite(result);
+    if (bad >= 0) throw nonFiniteKernel(result[bad], bad);
+    return result;
+  }
+
+  deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
+    const shape = solveUpper.bind(null, this.solution.core);
+    return drawFrom(this.basis, shape, x, { count, columns: SAMPLING_RANK, random }, task);
+  }
+
+  /** y less the posterior mean. */
+  async misfits({ x, y }: Observations, task: Task): Promise<Float64Array> {
+    const { mean } = await this.predict(x, false, task.silent());
+    for (let i = 0; i < y.length; i++) mean[i] = y[i] - mean[i];
+    return mean;
+  }
+
+  /** Leaving out a row of leverage h = lᵀA⁻¹l / noise divides its misfit, and the variance of that, by 1 − h. */
+  async leftOut({ x, noise }: Observations, misfits: Float64Array, task: Task): Promise<LeftOut> {
+    const { rows, typical } = suspects(misfits, noise, SUSPECTS);
+    const errors = take(misfits, rows);
+    // Rounding would be all that is left of a smaller 1 − h.
+    const least = Math.min(
+      1,
+      1e3 * ROUNDING[this.engine.precision].unit * Math.sqrt(this.solution.sensitivity.ratio),
+    );
+    // What the factor leaves unexplained in the other rows disturbs this one's prediction as more noise would.
+    const { unexplained: trace, count } = this.working.sums.totals;
+    const leaveOut = (unexplained: number, learned: number, _: number, k: number): number => {
+      const own = valueAt(noise, rows[k]);
+      const rest = Math.max(1 - learned / own, least);
+      errors[k] /= rest;
+      return (own * (1 + trace / count)) / rest + unexplained / rest ** 2;
+    };
+    return {
+      rows,
+      typical,
+      errors,
+      variances: await this.variances(takeRows(x, rows), leaveOut, task.silent()),
+    };
+  }
+
+  async updated(more: Observations, task: Task): Promise<Conditioned> {
+    const { context } = this;
+    const { kernel, settings } = context;
+    const noise = joinValues(this.noise, this.count, more.noise, more.y.length);
+    const growth = {
+      ceiling: settings.rank ?? Math.max(HIGHEST_RANK, this.basis.rank),
+      isWanted: async (_: LowRankState, strayed: number) => strayed > NEGLIGIBLE_TRACE,
+    };
+    const on = async (engine: Engine): Promise<LowRankPosterior> => {
+      const prior = engine.precision === 'f32' ? this.working : this.state;
+      return LowRankPosterior.open(
+        context,
+        engine,
+        await absorb(engine, kernel, prior, more, growth, task),
+        noise,
+      );
+    };
+    let posterior = await on(
+      await firstEngine(this.engine, kernel, concatenate([this.inducingPoints, more.x]), more.noise),
+    );
+    if (posterior.needsDouble) posterior = await on(await widened(this.engine));
+    return { posterior, leftOut: await posterior.leftOut(more, await posterior.misfits(more, task), task) };
+  }
+
+  section(): Section {
+    return writeState(this.state);
+  }
+}

@@ -1,0 +1,113 @@
+/**
+ * The interface of a GP method: a way to condition on Gaussian observations, with a noise for each row. Targets and
+ * means are less the prior mean throughout.
+ */
+import { asColumn, concatenate, type Matrix, type Precision } from '../../core/matrix.js';
+import { joinValues, type PerRow } from '../../core/per-row.js';
+import type { Task } from '../../core/task.js';
+import type { RuleName } from '../../factor/pivoting.js';
+import type { Kernel } from '../../kernels/kernel.js';
+import type { Random } from '../../linalg/random.js';
+import type { Engine } from '../../operators/engine.js';
+import type { Header, Reader, Section } from '../file/container.js';
+import type { LogLikelihood, MethodName } from '../model.js';
+
+export interface Observations {
+  x: Matrix;
+  y: Float64Array;
+  noise: PerRow;
+}
+
+/** What the caller asked of a fit. Whatever is given is a limit, and holds through `update`, `save` and `loadGP`. */
+export interface Settings {
+  method: 'auto' | MethodName;
+  rank?: number;
+  pivoting?: RuleName | 'target' | Uint32Array;
+  tolerance?: number;
+  seed: number;
+  precision?: Precision;
+}
+
+export interface Context {
+  /** Where the caller's options lead. A posterior may move from there to f64. */
+  engine: Engine;
+  kernel: Kernel;
+  settings: Settings;
+}
+
+/** Leave-one-out predictions of some rows' y: their errors, and their variances with the noise. */
+export interface LeftOut {
+  rows: Uint32Array;
+  errors: Float64Array;
+  variances: Float64Array;
+  /** So many come first, and were picked blindly. The rest were picked for fitting badly. */
+  typical: number;
+}
+
+export interface Conditioned {
+  posterior: Posterior;
+  /** Of the rows just added, numbered among those. */
+  leftOut: LeftOut;
+}
+
+export interface Prediction {
+  mean: Float64Array;
+  variance?: Float64Array;
+}
+
+/** It holds nothing on a backend between calls, so it outlives a lost device or worker. */
+export interface Posterior {
+  readonly method: MethodName;
+  readonly context: Context;
+  /** Where it runs. */
+  readonly engine: Engine;
+  readonly count: number;
+  readonly noise: PerRow;
+  readonly inducingPoints: Matrix;
+  readonly logLikelihood: LogLikelihood;
+  /** Where it falls short of accuracy.ts. */
+  readonly warnings: string[];
+  predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction>;
+  /** Joint draws less their mean, one in each column. */
+  deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix>;
+  /**
+   * The posterior after more observations; this one is unchanged. If they are more than it suits, it returns all its
+   * observations with them instead, for another method to take.
+   */
+  updated(more: Observations, task: Task): Promise<Conditioned | Observations>;
+  /** Its part of the model file. */
+  section(): Section;
+}
+
+export interface SavedPosterior {
+  /** Roughly the multiply-adds of TYPICAL_QUERIES predictions. */
+  work: number;
+  open(context: Context, task: Task): Promise<Posterior>;
+}
+
+/** Nothing in a file says how many predictions are to come, so a backend is chosen as for a good many. */
+export const TYPICAL_QUERIES = 100_000;
+
+export interface Method {
+  /** Roughly the multiply-adds of a fit that a GPU could take. */
+  work(settings: Settings, shape: Matrix['shape']): number;
+  /** The most rows that its hyperparameters are worth fitting on. */
+  trainingRows(rows: number): number;
+  /** `checkFrom` is the first row whose leave-one-out error is wanted. */
+  condition(context: Context, data: Observations, task: Task, checkFrom: number): Promise<Conditioned>;
+  /** Reads what `section` wrote, and throws if it is inconsistent. The noise follows it in the file. */
+  read(
+    file: Reader,
+    sizes: { rows: number; columns: number; rank: number },
+  ): (noise: PerRow) => SavedPosterior;
+  /** The fields that a header of format version 1 lacks. */
+  fromVersion1?(file: Reader): Header;
+}
+
+export function joinObservations(a: Observations, b: Observations): Observations {
+  return {
+    x: concatenate([a.x, b.x]),
+    y: concatenate([a.y, b.y].map(asColumn)).data as Float64Array,
+    noise: joinValues(a.noise, a.y.length, b.noise, b.y.length),
+  };
+}

@@ -1,0 +1,82 @@
+/** Writes points' features, computed in f64 and then rounded to a backend's precision. */
+import { row, rowRange, zeros, type Floats, type Matrix, type Precision } from '../core/matrix.js';
+import { RUN } from './extent.js';
+import { evaluate, type Expression } from './program.js';
+import type { Feature } from './record.js';
+
+/** Fills in some of the features of a run of points that starts at row `first`. */
+export type Writer = (points: Matrix, features: Matrix, first: number) => void;
+
+/** Where one value goes: in `parts` features from `start`, `width` apart. */
+interface Place {
+  start: number;
+  width: number;
+  parts: number;
+}
+
+export function embedder(writers: Writer[], width: number, precision: Precision): (points: Matrix) => Matrix {
+  return (points) => {
+    const features = zeros(points.shape[0], width, precision);
+    // Each writer makes a strided pass, so they take turns on runs that stay in the cache.
+    for (let first = 0; first < points.shape[0]; first += RUN) {
+      const [from, to] = [rowRange(points, first, first + RUN), rowRange(features, first, first + RUN)];
+      for (const write of writers) write(from, to, first);
+    }
+    return features;
+  };
+}
+
+/** A scaled column is clamped to ±`far`. */
+export function featureWriter(feature: Feature, place: Place, far: number): Writer {
+  if ('of' in feature) {
+    return (points, { data, shape: [rows, width] }) => {
+      for (let i = 0; i < rows; i++) put(data, i * width + place.start, place, feature.of(row(points, i)));
+    };
+  }
+  const { column, centre, factor } = feature;
+  return ({ data, shape: [rows, columns] }, { data: out, shape: [, width] }) =>
+    putAffine(data, column, columns, rows, centre, factor, far, out, width, place);
+}
+
+/** Stores a value as its parts: each takes what rounding left of the one before. */
+function put(data: Floats, index: number, { width, parts }: Place, value: number): void {
+  data[index] = value;
+  for (let part = 1; part < parts; part++, index += width) data[index + width] = value -= data[index];
+}
+
+/** Apart from its closure, whose variables an engine would reload for every row. */
+function putAffine(
+  x: Floats,
+  column: number,
+  columns: number,
+  rows: number,
+  centre: number,
+  factor: number,
+  far: number,
+  out: Floats,
+  width: number,
+  place: Place,
+): void {
+  const { start, parts } = place;
+  for (let i = 0; i < rows; i++) {
+    let value = (x[i * columns + column] - centre) * factor;
+    if (Math.abs(value) > far) value = Math.sign(value) * far;
+    if (parts > 1) put(out, i * width + start, place, value);
+    else out[i * width + start] = value;
+  }
+}
+
+export function rowWriter(feature: number): Writer {
+  return (_, { data, shape: [rows, width] }, first) => {
+    for (let i = 0; i < rows; i++) data[i * width + feature] = first + i;
+  };
+}
+
+export function diagonalWriter(kernel: Expression, feature: number): Writer {
+  return (_, features) => {
+    for (let i = 0; i < features.shape[0]; i++) {
+      const own = row(features, i);
+      own[feature] = evaluate(kernel, own, own);
+    }
+  };
+}

@@ -1,0 +1,45 @@
+import { IDENTITY } from '../program.js';
+import {
+  at,
+  COMMON_OPTIONS,
+  defineKernel,
+  PER_COLUMN,
+  type Feature,
+  type KernelOptions,
+  type Leaf,
+  type PerColumn,
+} from '../record.js';
+import { phase } from '../stationary.js';
+
+export interface Cosine extends Leaf<'cosine'> {
+  readonly period: PerColumn;
+}
+
+/** cos(2π Σⱼ (xⱼ − yⱼ) / period); period defaults to 1. Times an RBF, it is one component of a spectral mixture. */
+export const cosine = defineKernel<Cosine, KernelOptions & { period?: number | ArrayLike<number> }>({
+  type: 'cosine',
+  options: { period: PER_COLUMN, ...COMMON_OPTIONS },
+  defaults: { period: 1 },
+  fitted: ['period'],
+  stationary: true,
+  formula:
+    ({ period }, dims) =>
+    (a, b) =>
+      Math.cos(dims.reduce((sum, column, j) => sum + phase(a[column] - b[column], at(period, j)), 0)),
+  // cos(α − β) = cos α cos β + sin α sin β
+  terms({ period }, dims, extent) {
+    const centres = dims.map(extent.centre);
+    const angle = (point: ArrayLike<number>): number =>
+      dims.reduce((sum, column, j) => sum + phase(point[column], at(period, j)), 0);
+    const coordinate = (wave: (angle: number) => number): Feature => ({
+      of: (point) => wave(angle(point)),
+      derivatives: dims.map((column, index) => ({
+        by: 'period',
+        index,
+        factor: (-2 * Math.PI) / at(period, index),
+        of: (point) => (point[column] - centres[index]) * wave(angle(point) + Math.PI / 2),
+      })),
+    });
+    return [{ metric: 'inner', profile: IDENTITY, features: [coordinate(Math.cos), coordinate(Math.sin)] }];
+  },
+});

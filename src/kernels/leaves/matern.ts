@@ -1,0 +1,66 @@
+import * as is from '../../core/constraints.js';
+import type { Profile } from '../program.js';
+import { defineKernel } from '../record.js';
+import {
+  inLengthscales,
+  squaredDistance,
+  startLengthscale,
+  STATIONARY_OPTIONS,
+  type Stationary,
+  type StationaryOptions,
+} from '../stationary.js';
+
+type Smoothness = 0.5 | 1.5 | 2.5;
+
+export interface Matern extends Stationary<'matern'> {
+  readonly nu: Smoothness;
+}
+
+/** The cap keeps ∞ × 0 out: e^(−t) is already 0 there. */
+function decaying(polynomial: (t: number) => number, s: number): number {
+  const t = Math.min(Math.sqrt(s), 1e3);
+  return polynomial(t) * Math.exp(-t);
+}
+
+const POLYNOMIALS = { 0.5: () => 1, 1.5: (t: number) => 1 + t, 2.5: (t: number) => 1 + t + (t * t) / 3 };
+
+/** Of s = 2 nu r². The first one's slope is infinite at 0, but there every difference is 0 and stays 0. */
+const PROFILES: Record<Smoothness, Profile> = {
+  0.5: {
+    name: 'matern12',
+    value: (s) => Math.exp(-Math.sqrt(s)),
+    slope: (s, value) => (s > 0 ? -value / (2 * Math.sqrt(s)) : 0),
+  },
+  1.5: {
+    name: 'matern32',
+    value: (s) => decaying(POLYNOMIALS[1.5], s),
+    slope: (s, value) => -value / (2 + 2 * Math.sqrt(s)),
+  },
+  2.5: {
+    name: 'matern52',
+    value: (s) => decaying(POLYNOMIALS[2.5], s),
+    slope: (s, value) => (-value * (1 + Math.sqrt(s))) / (6 + 6 * Math.sqrt(s) + 2 * s),
+  },
+};
+
+/** e^(−r), (1 + √3 r) e^(−√3 r) or (1 + √5 r + 5r²/3) e^(−√5 r), for nu 0.5, 1.5 (the default) or 2.5. */
+export const matern = defineKernel<Matern, StationaryOptions & { nu?: Smoothness }>({
+  type: 'matern',
+  options: { nu: is.oneOf(0.5, 1.5, 2.5), ...STATIONARY_OPTIONS },
+  defaults: { nu: 1.5, lengthscale: 1 },
+  names: { matern: {}, matern12: { nu: 0.5 }, matern32: { nu: 1.5 }, matern52: { nu: 2.5 } },
+  fitted: ['lengthscale'],
+  stationary: true,
+  formula:
+    ({ nu, lengthscale }, dims) =>
+    (a, b) =>
+      decaying(POLYNOMIALS[nu], 2 * nu * squaredDistance(a, b, dims, lengthscale)),
+  terms: ({ nu, lengthscale }, dims, extent) => [
+    {
+      metric: 'squared',
+      profile: PROFILES[nu],
+      ...inLengthscales(lengthscale, dims, extent, Math.sqrt(2 * nu)),
+    },
+  ],
+  start: startLengthscale,
+});

@@ -1,0 +1,42 @@
+import * as is from '../../core/constraints.js';
+import type { Profile } from '../program.js';
+import { defineKernel } from '../record.js';
+import {
+  inLengthscales,
+  squaredDistance,
+  startLengthscale,
+  STATIONARY_OPTIONS,
+  type Stationary,
+  type StationaryOptions,
+} from '../stationary.js';
+
+export interface RationalQuadratic extends Stationary<'rationalQuadratic'> {
+  readonly alpha: number;
+}
+
+/** (1 + s)^(−alpha) */
+const RATIONAL: Profile = {
+  name: 'rational',
+  value: (s, alpha) => Math.exp(-alpha * Math.log1p(s)),
+  slope: (s, value, alpha) => (-alpha * value) / (1 + s),
+  byExponent: (s, value, alpha) => -alpha * Math.log1p(s) * value,
+};
+
+/** (1 + r²/(2 alpha))^(−alpha); alpha defaults to 1. */
+export const rationalQuadratic = defineKernel<RationalQuadratic, StationaryOptions & { alpha?: number }>({
+  type: 'rationalQuadratic',
+  options: { alpha: is.positive, ...STATIONARY_OPTIONS },
+  defaults: { alpha: 1, lengthscale: 1 },
+  fitted: ['lengthscale', 'alpha'],
+  stationary: true,
+  formula:
+    ({ alpha, lengthscale }, dims) =>
+    (a, b) =>
+      Math.exp(-alpha * Math.log1p(squaredDistance(a, b, dims, lengthscale) / (2 * alpha))),
+  terms({ alpha, lengthscale }, dims, extent) {
+    const { features, span } = inLengthscales(lengthscale, dims, extent, (2 * alpha) ** -0.5);
+    for (const { derivatives } of features) derivatives?.push({ by: 'alpha', factor: -0.5 });
+    return [{ metric: 'squared', profile: RATIONAL, exponent: alpha, exponentBy: 'alpha', features, span }];
+  },
+  start: startLengthscale,
+});

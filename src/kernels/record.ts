@@ -1,0 +1,125 @@
+/** All that the library knows of one type of kernel. Each file in leaves/ defines one record. */
+import * as is from '../core/constraints.js';
+import type { Floats } from '../core/matrix.js';
+import { checkOptions, checkValue, type Constraint } from '../core/options.js';
+import { isArrayLike } from '../core/points.js';
+import type { Term } from './program.js';
+
+/** One number for all the columns read, or one for each. */
+export type PerColumn = number | readonly number[];
+
+export interface Leaf<Type extends string = string> {
+  readonly type: Type;
+  readonly variance: number;
+  readonly dims?: readonly number[];
+}
+
+export interface KernelOptions {
+  /** Multiplies the kernel. Default 1. */
+  variance?: number;
+  /** The columns that the kernel reads. Default all. */
+  dims?: ArrayLike<number>;
+}
+
+/** k(a, b). `j` is b's row among the training points, which is how a precomputed kernel finds its column. */
+export type Formula = (a: Floats, b: Floats, j: number) => number;
+
+/** A feature's derivative by the logarithm of an option: `factor` times the function `of`, or times the feature. */
+export interface Derivative {
+  by: string;
+  /** Which of the columns read, for an option that may have a value for each. */
+  index?: number;
+  factor: number;
+  of?(point: Floats): number;
+}
+
+/** One number made from each point: (point[column] − centre) × factor, or any function. */
+export type Feature = { derivatives?: Derivative[] } & (
+  { column: number; centre: number; factor: number } | { of(point: Floats): number }
+);
+
+/** scale × weight × profile(metric(a, b)), where all but the scale has a diagonal of at most 1. */
+export interface LeafTerm extends Pick<Term, 'metric' | 'profile' | 'custom'> {
+  features: Feature[];
+  /** Default 1. */
+  scale?: number;
+  weight?: number;
+  exponent?: number;
+  /** How many lengthscales the points reach from their centre. Rounding them matters more as it grows. */
+  span?: number;
+  /** The options that the scale is proportional to, beside `variance`, and that the exponent is. */
+  scaledBy?: string;
+  exponentBy?: string;
+}
+
+/** The points that a kernel is compiled for. */
+export interface Extent {
+  /** A value of the column from which its points are best measured, and their greatest distance from the middle. */
+  centre(column: number): number;
+  radius(column: number): number;
+  /** The largest |k(x, x)|, or 1 if that is 0. */
+  largest(k: Formula): number;
+}
+
+/** What a fit's first guess is to suit. */
+export interface Guess {
+  /** The mean and standard deviation of each column read. */
+  columns: { mean: number; spread: number }[];
+  variance: number;
+  /** Points should typically be about 1 / `reach` lengthscales apart. */
+  reach: number;
+}
+
+/** Below, `dims` lists the columns read, and the kernel's own `variance` is left out. */
+export interface KernelRecord<K extends Leaf = Leaf> {
+  type: K['type'];
+  /** The constructor's options. One with no default is required if its constraint is listed in `required`. */
+  options: Record<string, Constraint>;
+  defaults: Partial<K>;
+  required?: string[];
+  /** Its names for --kernel, with the options that each sets. Default: its type. */
+  names?: Record<string, Partial<K>>;
+  /** The options that training adjusts, beside `variance`. */
+  fitted: string[];
+  /** Whether k(a, b) depends on a − b alone. */
+  stationary?: boolean;
+  /** Whether its values are the user's. Then no theorem makes it positive semidefinite, and no file can hold it. */
+  userDefined?: boolean;
+  /** The plain f64 formula. The reference runs it, and every fast path is held to it. */
+  formula(kernel: K, dims: readonly number[]): Formula;
+  /** The same as a sum of terms on features, with their derivatives. */
+  terms(kernel: K, dims: readonly number[], extent: Extent): LeafTerm[];
+  /** Options from which to start a fit. The default changes only the variance. */
+  start?(kernel: K, guess: Guess): Partial<K>;
+}
+
+export const PER_COLUMN = is.either(is.positive, is.arrayOf(is.positive));
+export const COMMON_OPTIONS = { variance: is.nonNegative, dims: is.arrayOf(is.wholeNumber(0)) };
+
+export function at(value: PerColumn, j: number): number {
+  return typeof value === 'number' ? value : value[j];
+}
+
+const records = new WeakMap<object, KernelRecord>();
+
+/** Returns the kernel's public constructor. */
+export function defineKernel<K extends Leaf, Options>(record: KernelRecord<K>): (options?: Options) => K {
+  const construct = (options?: Options): K => makeLeaf(record, options as object | undefined);
+  records.set(construct, record);
+  return construct;
+}
+
+export function recordBehind(construct: object): KernelRecord {
+  return records.get(construct) as KernelRecord;
+}
+
+/** A checked, frozen kernel. */
+export function makeLeaf<K extends Leaf>(record: KernelRecord<K>, options: object | undefined): K {
+  const { type, defaults, required = [] } = record;
+  const given = checkOptions(options as Record<string, unknown>, record.options, type);
+  for (const name of required) checkValue(given[name], record.options[name], `${type}: ${name}`);
+  for (const [key, value] of Object.entries(given)) {
+    if (isArrayLike(value)) given[key] = Object.freeze(Array.from(value));
+  }
+  return Object.freeze({ type, ...defaults, variance: 1, ...given }) as K;
+}

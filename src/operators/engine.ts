@@ -1,0 +1,87 @@
+import type { Backend, BackendInfo } from '../backends/backend.js';
+import { namesGpu, selectBackend, selectCpu, withReason, type RunOptions } from '../backends/select.js';
+import type { Matrix, Precision } from '../core/matrix.js';
+import type { Kernel } from '../kernels/kernel.js';
+import type { Arena } from '../linalg/blocked.js';
+import { DistanceOperator, KernelOperator } from './operator.js';
+
+export type BackendReport = BackendInfo & { precision: Precision };
+
+/** What the caller asked for. It holds no signal or callback, so a model can keep it. */
+type Wishes = Pick<RunOptions, 'backend' | 'precision'>;
+
+/** A backend and a precision: where a job runs. */
+export class Engine {
+  /** Chooses for a job of about `work` multiply-adds. */
+  static async select(
+    { backend, precision }: RunOptions,
+    kernel: Kernel | undefined,
+    work: number,
+  ): Promise<Engine> {
+    const choice = await selectBackend({ backend, precision }, kernel, work);
+    const working = choice.backend.info.kind === 'reference' ? 'f64' : (precision ?? 'f32');
+    return new Engine(choice.backend, working, { backend, precision }, choice.reason);
+  }
+
+  private constructor(
+    readonly backend: Backend,
+    readonly precision: Precision,
+    private readonly wishes: Wishes,
+    private readonly reason?: string,
+  ) {}
+
+  get isGpu(): boolean {
+    return this.backend.info.kind === 'webgpu';
+  }
+
+  /** Whether it is a GPU that the caller asked for, and not one that `auto` chose. */
+  get isGpuByName(): boolean {
+    return this.isGpu && namesGpu(this.wishes.backend);
+  }
+
+  /** Whether it is in f32 because the caller said so. */
+  get isHeldToSingle(): boolean {
+    return this.precision === 'f32' && this.wishes.precision === 'f32';
+  }
+
+  /** Whether it is in f32 only by default. */
+  get mayWiden(): boolean {
+    return this.precision === 'f32' && !this.isHeldToSingle;
+  }
+
+  /** The same in f64, which for a GPU means on the CPU. `reason` says why it was needed. */
+  async inDouble(reason?: string): Promise<Engine> {
+    if (this.precision === 'f64') return this;
+    const moved = this.isGpu
+      ? await selectCpu(this.wishes.backend)
+      : { backend: this.backend, reason: this.reason };
+    const reasons = [reason, moved.reason].filter(Boolean);
+    return new Engine(moved.backend, 'f64', this.wishes, reasons.join('; ') || undefined);
+  }
+
+  /** The same, with one more thing to say in its report. */
+  noting(note: string): Engine {
+    const reason = this.reason?.includes(note) ? this.reason : [this.reason, note].filter(Boolean).join('; ');
+    return new Engine(this.backend, this.precision, this.wishes, reason);
+  }
+
+  /** Room for dense f64 algebra, which is always on the CPU. */
+  async arena(): Promise<Arena> {
+    return ((await this.inDouble()).backend as Required<Backend>).arena();
+  }
+
+  /** Readies a kernel for points like `x`. */
+  async bind(kernel: Kernel, x: Matrix): Promise<KernelOperator> {
+    return new KernelOperator(await this.backend.bind({ kind: 'kernel', kernel }, x, this.precision), kernel);
+  }
+
+  /** Likewise for Euclidean distance or a kernel's. `fine` keeps twice the digits of each point. */
+  async bindDistance(kernel: Kernel | undefined, x: Matrix, fine = false): Promise<DistanceOperator> {
+    const compiled = await this.backend.bind({ kind: 'distance', kernel, fine }, x, this.precision);
+    return new DistanceOperator(compiled, kernel);
+  }
+
+  report(info = this.backend.info): BackendReport {
+    return { ...withReason(info, this.reason), precision: this.precision };
+  }
+}
