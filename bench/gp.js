@@ -2,7 +2,7 @@
 //   npm run bench:gp -- lowRank FILE...   npm run bench:gp -- exact FILE...   npm run bench:gp -- rules FILE...
 //   npm run bench:gp -- solver FILE       npm run bench:gp -- forecast FILE   npm run bench:gp -- scale
 //   npm run bench:gp -- small
-import { fitGP, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
+import { fitGP, fitHyperparameters, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
 import { mean, readColumns, readRegression, rmse } from './data.js';
 import { small } from './gp-small.js';
 import { inFreshProcess, machine, pythonWith } from './machine.js';
@@ -68,7 +68,7 @@ async function rules(paths) {
   const rows = [];
   for (const path of paths) {
     const { name, train, test } = await split(path);
-    const { kernel, noise } = await fitGP(train.x, train.y, { rank: 1 });
+    const { kernel, noise } = await fitHyperparameters(train.x, train.y, { method: 'lowRank' });
     const errors = [];
     for (const pivoting of names) {
       const gp = await fitGP(train.x, train.y, { kernel, noise, pivoting });

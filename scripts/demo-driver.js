@@ -10,11 +10,16 @@ const SUB_PATH = 'some/sub/path';
 /** The static build, served with no special headers under a sub-path. */
 export async function serveDemo() {
   const folder = mkdtempSync(join(tmpdir(), 'pivchol-demo-'));
-  execFileSync('npm', ['run', '-s', 'build:demo', '--', '--outDir', join(folder, SUB_PATH)], {
-    cwd: new URL('..', import.meta.url),
-    env: { ...process.env, NODE_ENV: 'production' },
-    stdio: 'pipe',
-  });
+  // Vite refuses two builds of a project at once, lest they share a folder. Each of these has its own.
+  execFileSync(
+    'npm',
+    ['run', '-s', 'build:demo', '--', '--bypass-lock', '--outDir', join(folder, SUB_PATH)],
+    {
+      cwd: new URL('..', import.meta.url),
+      env: { ...process.env, NODE_ENV: 'production' },
+      stdio: 'pipe',
+    },
+  );
   const server = await serve(folder);
   return {
     folder,

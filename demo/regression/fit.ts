@@ -1,5 +1,5 @@
 /** The computation behind the regression view. Nothing here touches the page. */
-import { fitGP, type GaussianProcess, type Matrix } from 'pivchol';
+import { fitGP, fitHyperparameters, type GaussianProcess, type Matrix } from 'pivchol';
 import { moments, type Dataset, type Hyperparameters } from '../data/dataset.js';
 import type { Split } from '../data/split.js';
 import type { Job } from '../page/runner.js';
@@ -78,19 +78,15 @@ export async function optimize(
   job: Job,
 ): Promise<Hyperparameters> {
   const start = hyperparametersOf(settings, dataset);
-  // Only the hyperparameters are kept, and they do not depend on the rank.
-  const gp = await fitGP(train.x, train.y, {
-    kernel: kernelOf(settings.kernel, start),
-    noise: start.noise ** 2,
-    optimize: true,
-    rank: 1,
-    pivoting: 'greedy',
-    backend: settings.backend,
-    ...job,
-  });
-  const fitted = fittedBy(gp);
-  gp.dispose();
-  return fitted;
+  return fittedBy(
+    await fitHyperparameters(train.x, train.y, {
+      kernel: kernelOf(settings.kernel, start),
+      noise: start.noise ** 2,
+      optimize: true,
+      backend: settings.backend,
+      ...job,
+    }),
+  );
 }
 
 function scoreOf(y: Float64Array, { mean, variance }: { mean: Float64Array; variance: Float64Array }): Score {

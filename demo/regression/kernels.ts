@@ -1,5 +1,14 @@
 /** From the settings to a kernel, and from a fitted kernel back to settings. */
-import { laplacian, matern, periodic, product, rbf, sum, type GaussianProcess, type Kernel } from 'pivchol';
+import {
+  laplacian,
+  matern,
+  periodic,
+  product,
+  rbf,
+  sum,
+  type Hyperparameters as Fitted,
+  type Kernel,
+} from 'pivchol';
 import type { Dataset, Hyperparameters } from '../data/dataset.js';
 import { rounded } from '../page/controls.js';
 import type { Settings } from '../page/settings.js';
@@ -50,7 +59,7 @@ export function kernelOf(
 }
 
 /** The inverse of `kernelOf`. */
-export function fittedBy({ kernel, noise }: GaussianProcess): Hyperparameters {
+export function fittedBy({ kernel, noise }: Fitted): Hyperparameters {
   const [trend, cycle, drift] = leaves(kernel);
   const tidy = (value: number): number => rounded(value, 5);
   return {

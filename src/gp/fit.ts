@@ -26,8 +26,9 @@ export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOption
       task,
     );
     const data = { x: input.x, y: input.y, noise };
-    const { posterior, leftOut } = await condition({ engine, kernel, settings }, data, task);
-    return GpHandle.of({ posterior, mean, names, assumedNoise, outliers: findOutliers(data, leftOut) });
+    const conditioned = await condition({ engine, kernel, settings }, data, task);
+    const outliers = await findOutliers(data, conditioned);
+    return GpHandle.of({ posterior: conditioned.posterior, mean, names, assumedNoise, outliers });
   });
 }
 

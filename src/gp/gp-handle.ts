@@ -87,11 +87,11 @@ export class GpHandle {
         );
       }
       const more = { x: points, y: targets, noise: given ?? before.noise };
-      const { posterior, leftOut } = await this.#run(checked, (task) => update(before, more, task));
+      const conditioned = await this.#run(checked, (task) => update(before, more, task));
       this.#model = {
         ...this.#model,
-        posterior,
-        outliers: joinOutliers(outliers, findOutliers(more, leftOut), before.count),
+        posterior: conditioned.posterior,
+        outliers: joinOutliers(outliers, await findOutliers(more, conditioned), before.count),
       };
       Object.assign(this, summarize(this.#model));
     });

@@ -93,3 +93,9 @@ test('a cut model is refused', () => {
   writeFileSync(cli.path('cut'), readFileSync(cli.path('model')).subarray(0, 500));
   expect(cli.refusal('predict cut new.csv')).toContain('Cannot read "cut"');
 });
+
+test('a row that cannot be explained is named by its place in the table, whatever is dropped or held out', () => {
+  const rows = x.map(([a, b], i) => [a, i === 3 ? 'NA' : i === 120 ? -999 : y[i], b]);
+  const { warnings } = cli.json('fit - --target 2', { input: csv('a,y,b', ...rows) });
+  expect(warnings.join()).toContain('cannot explain data row 121:');
+});

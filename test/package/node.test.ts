@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import * as api from '../../dist/index.js';
 import { withoutDriver } from '../../scripts/browser.js';
 import { UserProject } from '../../scripts/user-project.js';
-import { examples } from './examples.ts';
+import { examples, scripts } from './examples.ts';
 
 let project;
 beforeAll(() => {
@@ -58,6 +59,37 @@ test.each([
     'typed.ts': TYPED,
     'tsconfig.json': JSON.stringify({ compilerOptions, files: ['typed.ts'] }),
   });
+  expect(project.tool('tsc')).toMatchObject({ stdout: '', status: 0 });
+});
+
+test("the docs' examples are strict TypeScript, and every type that the API uses has a name", () => {
+  const files = Object.fromEntries(
+    Object.entries({ ...scripts, ...examples })
+      .filter(([name]) => /\.(md|m?js)$/.test(name))
+      .map(([name, text]) => [`typed/${name.replace(/\.\w+$/, '.ts')}`, `${text}\nexport {};`]),
+  );
+  // Declaring these makes the compiler write out each one's type, which it can do only with exported names.
+  files['typed/named.ts'] = `
+    import * as api from 'pivchol';
+    export const functions = { ${Object.keys(api).map((name) => `${name}: api.${name}`)} };
+    export const factor = { ...(await api.pivotedCholesky([0], api.rbf())) };
+    export const gp = { ...(await api.fitGP([0], [0])) };`;
+  const compilerOptions = {
+    target: 'es2022',
+    module: 'nodenext',
+    strict: true,
+    declaration: true,
+    emitDeclarationOnly: true,
+    rootDir: '.',
+    outDir: 'declared',
+    types: ['node'],
+    typeRoots: [join(process.cwd(), 'node_modules/@types')],
+  };
+  project.write({
+    ...files,
+    'tsconfig.json': JSON.stringify({ compilerOptions, files: Object.keys(files) }),
+  });
+  expect(Object.keys(files).length).toBeGreaterThan(6);
   expect(project.tool('tsc')).toMatchObject({ stdout: '', status: 0 });
 });
 

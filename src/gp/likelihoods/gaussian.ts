@@ -1,6 +1,8 @@
 /** Gaussian noise, and the rows that it cannot explain. */
 import { take } from '../../core/matrix.js';
-import type { LeftOut, Observations } from '../methods/method.js';
+import { rowsOfData, type Conditioned, type Observations } from '../methods/method.js';
+import { Nearby } from '../methods/nearby.js';
+import { largest } from '../methods/suspects.js';
 
 /** `rows` lists the worst few, from the worst down, and `deviations` their leave-one-out errors. */
 export interface Outliers {
@@ -21,9 +23,15 @@ const GROSS = 20;
 /** Fewer rows than this do not show what is typical. */
 const FEWEST_TYPICAL = 10;
 const MOST_TYPICAL = 4096;
+/** So many of the worst rows are confirmed, among so many others. */
+const [MOST_CONFIRMED, MOST_WITNESSES] = [128, 4096];
 
 /** Where every error is large the hyperparameters are at fault and no row is, so errors count beside the typical one. */
-export function findOutliers({ y }: Observations, { rows, errors, variances, typical }: LeftOut): Outliers {
+export async function findOutliers(
+  data: Observations,
+  { posterior, leftOut }: Conditioned,
+): Promise<Outliers> {
+  const [{ y }, { rows, errors, variances, typical }] = [data, leftOut];
   const deviations = errors.map((error, k) => Math.abs(error) / Math.sqrt(variances[k]));
   const enough = typical >= FEWEST_TYPICAL;
   // Nine tenths of a standard normal's magnitudes are below 1.645.
@@ -34,16 +42,31 @@ export function findOutliers({ y }: Observations, { rows, errors, variances, typ
     0.5,
     0.9,
   );
-  const isGross = (k: number): boolean =>
-    enough &&
-    high > low &&
-    Math.abs(errors[k]) > Math.max(GROSS * (high - low), Math.abs(y[rows[k]] - median) / 2);
-  const found = Array.from(rows.keys()).filter(
-    (k) => deviations[k] > IMPOSSIBLE * scale || (deviations[k] > MASKED && isGross(k)),
-  );
+  const isOutlier = (k: number, error: number, deviation: number): boolean => {
+    const gross =
+      enough &&
+      high > low &&
+      Math.abs(error) > Math.max(GROSS * (high - low), Math.abs(y[rows[k]] - median) / 2);
+    return deviation > (gross ? MASKED : IMPOSSIBLE * scale);
+  };
+  if (!deviations.some((deviation, k) => isOutlier(k, errors[k], deviation))) return NO_OUTLIERS;
+
+  // A bad row spoils the predictions of the rows around it, so those are made again without it.
+  const worst = largest(rows.length, MOST_WITNESSES, (k) => deviations[k]);
+  const witnesses = rowsOfData(data, take(rows, worst));
+  const operator = await (await posterior.engine.inDouble()).bind(posterior.context.kernel, witnesses.x);
+  const nearby = new Nearby(operator, witnesses);
+  const confirmed: number[] = [];
+  for (const [i, k] of worst.slice(0, MOST_CONFIRMED).entries()) {
+    if (!isOutlier(k, errors[k], deviations[k])) continue;
+    const others = nearby.rowsFor(i).filter((j) => !confirmed.includes(j));
+    const { error, variance } = await nearby.predict(i, others);
+    if (confirmed.length === 0 || isOutlier(k, error, Math.abs(error) / Math.sqrt(variance)))
+      confirmed.push(i);
+  }
   return worstOf(
-    found.length,
-    found.map((k) => [rows[k], deviations[k]]),
+    confirmed.length,
+    confirmed.map((i) => [rows[worst[i]], deviations[worst[i]]]),
   );
 }
 

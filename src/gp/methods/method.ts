@@ -2,8 +2,8 @@
  * The interface of a GP method: a way to condition on Gaussian observations, with a noise for each row. Targets and
  * means are less the prior mean throughout.
  */
-import { asColumn, concatenate, type Matrix, type Precision } from '../../core/matrix.js';
-import { joinValues, type PerRow } from '../../core/per-row.js';
+import { asColumn, concatenate, take, takeRows, type Matrix, type Precision } from '../../core/matrix.js';
+import { joinValues, valuesAt, type PerRow } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import type { RuleName } from '../../factor/pivoting.js';
 import type { Kernel } from '../../kernels/kernel.js';
@@ -102,6 +102,10 @@ export interface Method {
   ): (noise: PerRow) => SavedPosterior;
   /** The fields that a header of format version 1 lacks. */
   fromVersion1?(file: Reader): Header;
+}
+
+export function rowsOfData({ x, y, noise }: Observations, rows: ArrayLike<number>): Observations {
+  return { x: takeRows(x, rows), y: take(y, rows), noise: valuesAt(noise, rows) };
 }
 
 export function joinObservations(a: Observations, b: Observations): Observations {

@@ -1,6 +1,6 @@
 /** Choosing a model's pivots. */
-import { range, take, takeRows } from '../../core/matrix.js';
-import { leastOf, reciprocals, valuesAt } from '../../core/per-row.js';
+import { range } from '../../core/matrix.js';
+import { leastOf, reciprocals } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import { factorize } from '../../factor/build.js';
 import type { Factorization } from '../../factor/factorization.js';
@@ -8,7 +8,7 @@ import { Random } from '../../linalg/random.js';
 import { total } from '../../linalg/vector.js';
 import type { Engine } from '../../operators/engine.js';
 import type { Kernel } from '../../kernels/kernel.js';
-import type { Observations, Settings } from './method.js';
+import { rowsOfData, type Observations, type Settings } from './method.js';
 import { targetRule } from './target.js';
 
 export interface PivotPlan {
@@ -52,9 +52,7 @@ export async function withPivots<T>(
   // Given pivots come first in a sample, so that their places there are known.
   const rows =
     size < n ? Uint32Array.from(new Set([...(given ?? []), ...random.sample(n, size).sort()])) : undefined;
-  const sample = rows
-    ? { x: takeRows(data.x, rows), y: take(data.y, rows), noise: valuesAt(data.noise, rows) }
-    : data;
+  const sample = rows ? rowsOfData(data, rows) : data;
   const operator = await engine.bind(kernel, sample.x);
   const prior = total(operator.diagonal(operator.embed(sample.x))) * (n / sample.y.length);
   const weights = reciprocals(sample.noise);

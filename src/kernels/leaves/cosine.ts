@@ -11,12 +11,12 @@ import {
 } from '../record.js';
 import { phase } from '../stationary.js';
 
-export interface Cosine extends Leaf<'cosine'> {
+export interface CosineKernel extends Leaf<'cosine'> {
   readonly period: PerColumn;
 }
 
 /** cos(2π Σⱼ (xⱼ − yⱼ) / period); period defaults to 1. Times an RBF, it is one component of a spectral mixture. */
-export const cosine = defineKernel<Cosine, KernelOptions & { period?: number | ArrayLike<number> }>({
+export const cosine = defineKernel<CosineKernel, KernelOptions & { period?: number | ArrayLike<number> }>({
   type: 'cosine',
   options: { period: PER_COLUMN, ...COMMON_OPTIONS },
   defaults: { period: 1 },

@@ -1,11 +1,11 @@
 /** Every kernel's constructor, and nothing else. The package exports these, and finds their records through them. */
-export { rbf } from './rbf.js';
-export { matern } from './matern.js';
-export { rationalQuadratic } from './rational-quadratic.js';
-export { laplacian } from './laplacian.js';
-export { periodic } from './periodic.js';
-export { cosine } from './cosine.js';
-export { linear } from './linear.js';
-export { polynomial } from './polynomial.js';
-export { customKernel } from './custom.js';
-export { precomputed } from './precomputed.js';
+export * from './rbf.js';
+export * from './matern.js';
+export * from './rational-quadratic.js';
+export * from './laplacian.js';
+export * from './periodic.js';
+export * from './cosine.js';
+export * from './linear.js';
+export * from './polynomial.js';
+export * from './custom.js';
+export * from './precomputed.js';

@@ -12,7 +12,7 @@ import {
 
 type Smoothness = 0.5 | 1.5 | 2.5;
 
-export interface Matern extends Stationary<'matern'> {
+export interface MaternKernel extends Stationary<'matern'> {
   readonly nu: Smoothness;
 }
 
@@ -44,7 +44,7 @@ const PROFILES: Record<Smoothness, Profile> = {
 };
 
 /** e^(−r), (1 + √3 r) e^(−√3 r) or (1 + √5 r + 5r²/3) e^(−√5 r), for nu 0.5, 1.5 (the default) or 2.5. */
-export const matern = defineKernel<Matern, StationaryOptions & { nu?: Smoothness }>({
+export const matern = defineKernel<MaternKernel, StationaryOptions & { nu?: Smoothness }>({
   type: 'matern',
   options: { nu: is.oneOf(0.5, 1.5, 2.5), ...STATIONARY_OPTIONS },
   defaults: { nu: 1.5, lengthscale: 1 },

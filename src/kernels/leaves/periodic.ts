@@ -2,12 +2,15 @@ import { EXPONENTIAL } from '../program.js';
 import { at, defineKernel, PER_COLUMN, type Feature, type PerColumn } from '../record.js';
 import { phase, STATIONARY_OPTIONS, type Stationary, type StationaryOptions } from '../stationary.js';
 
-export interface Periodic extends Stationary<'periodic'> {
+export interface PeriodicKernel extends Stationary<'periodic'> {
   readonly period: PerColumn;
 }
 
 /** exp(−2 Σⱼ sin²(π (xⱼ − yⱼ) / period) / lengthscale²); period defaults to 1. */
-export const periodic = defineKernel<Periodic, StationaryOptions & { period?: number | ArrayLike<number> }>({
+export const periodic = defineKernel<
+  PeriodicKernel,
+  StationaryOptions & { period?: number | ArrayLike<number> }
+>({
   type: 'periodic',
   options: { period: PER_COLUMN, ...STATIONARY_OPTIONS },
   defaults: { period: 1, lengthscale: 1 },

@@ -10,7 +10,7 @@ import {
   type StationaryOptions,
 } from '../stationary.js';
 
-export interface RationalQuadratic extends Stationary<'rationalQuadratic'> {
+export interface RationalQuadraticKernel extends Stationary<'rationalQuadratic'> {
   readonly alpha: number;
 }
 
@@ -23,7 +23,10 @@ const RATIONAL: Profile = {
 };
 
 /** (1 + r²/(2 alpha))^(−alpha); alpha defaults to 1. */
-export const rationalQuadratic = defineKernel<RationalQuadratic, StationaryOptions & { alpha?: number }>({
+export const rationalQuadratic = defineKernel<
+  RationalQuadraticKernel,
+  StationaryOptions & { alpha?: number }
+>({
   type: 'rationalQuadratic',
   options: { alpha: is.positive, ...STATIONARY_OPTIONS },
   defaults: { alpha: 1, lengthscale: 1 },

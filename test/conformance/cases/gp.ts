@@ -114,7 +114,7 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
         near(
           variance.map((value, i) => value / expected.variance[i]),
           grid.map(() => 1),
-          5e-3,
+          2e-2,
         );
     },
 

@@ -161,6 +161,8 @@ const KINDS = {
     const y = noisy(x, (t) => 20 + Math.sin(t), 0.1);
     const fitted = await fit(x, y.with(57, -999));
     ok(/row 57:/.test(fitted.warnings), `a warning of row 57, not ${fitted.warnings}`);
+    const twice = await fit(x, y.with(57, -999).with(59, -999), { kernel: rbf(), noise: 0.01 });
+    ok(/rows (57, 59|59, 57):/.test(twice.warnings), `a warning of those rows alone, not ${twice.warnings}`);
     const gp = await fit(x, y, { kernel: rbf(), noise: 0.01 });
     quiet(gp);
     await gp.update([4, 5], [20 + Math.sin(4), 22]);
