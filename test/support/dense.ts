@@ -62,7 +62,7 @@ export function relativeResidual(k, noise, b, s) {
 
 /** A prediction's worst error: a mean's in standard deviations, or a variance's as a share of itself. */
 export function posteriorError({ mean, variance }, expected) {
-  const errors = expected.variance.flatMap((own, i) => [
+  const errors = Array.from(expected.variance).flatMap((own, i) => [
     (mean[i] - expected.mean[i]) / Math.sqrt(own),
     variance[i] / own - 1,
   ]);
