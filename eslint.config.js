@@ -4,7 +4,17 @@ import ts from 'typescript-eslint';
 import { noCycle } from './scripts/no-cycle.js';
 
 /** The folders of src/ that each may import from. Imports point one way. */
-const numerical = ['core', 'linalg', 'kernels', 'backends', 'operators', 'factor', 'solve', 'gp'];
+const numerical = [
+  'core',
+  'linalg',
+  'kernels',
+  'backends',
+  'operators',
+  'factor',
+  'neighbours',
+  'solve',
+  'gp',
+];
 const layers = {
   ...Object.fromEntries(numerical.map((layer, i) => [layer, numerical.slice(0, i)])),
   table: ['core'],
@@ -49,7 +59,7 @@ export default ts.config(
     ),
   ),
   {
-    files: ['src/{factor,solve,gp,check,cli}/**'],
+    files: ['src/{factor,neighbours,solve,gp,check,cli}/**'],
     rules: {
       '@typescript-eslint/no-restricted-imports': [
         'error',

@@ -1,4 +1,4 @@
-// A Vite plugin that compiles the AssemblyScript and bundles the worker, and serves both as one virtual module,
+// A Vite plugin that compiles the AssemblyScript and bundles the worker, and serves them as virtual modules,
 // so that the library needs no file beside its JavaScript.
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
@@ -17,7 +17,7 @@ function source(name, precision) {
     .replace('type real = f32', `type real = ${precision}`);
 }
 
-async function compile(precision, relaxed) {
+async function compile(entry, precision, relaxed) {
   const { default: asc } = await import('assemblyscript/asc');
   const flags = [
     '-O3',
@@ -30,7 +30,7 @@ async function compile(precision, relaxed) {
     relaxed ? 'simd,relaxed-simd' : 'simd',
   ];
   let binary;
-  const { error, stderr } = await asc.main(['index.ts', '--outFile', 'out.wasm', ...flags], {
+  const { error, stderr } = await asc.main([`${entry}.ts`, '--outFile', 'out.wasm', ...flags], {
     readFile: (name) =>
       existsSync(join(assembly, basename(name))) ? source(basename(name), precision) : null,
     writeFile: (_, contents) => void (binary = contents),
@@ -40,15 +40,17 @@ async function compile(precision, relaxed) {
   return Buffer.from(binary).toString('hex');
 }
 
-async function binaries() {
-  const hash = createHash('sha256').update(readFileSync(fileURLToPath(import.meta.url)));
+async function binaries(entry) {
+  const hash = createHash('sha256')
+    .update(entry)
+    .update(readFileSync(fileURLToPath(import.meta.url)));
   hash.update(readFileSync(fileURLToPath(new URL('../package.json', import.meta.url))));
   for (const name of readdirSync(assembly)) hash.update(source(name, 'f32'));
   const cache = join(root, 'node_modules/.cache/pivchol', `${hash.digest('hex')}.json`);
   if (!existsSync(cache)) {
     const built = {};
     for (const precision of ['f32', 'f64'])
-      built[precision] = [await compile(precision, true), await compile(precision, false)];
+      built[precision] = [await compile(entry, precision, true), await compile(entry, precision, false)];
     mkdirSync(dirname(cache), { recursive: true });
     writeFileSync(`${cache}.${process.pid}`, JSON.stringify(built));
     renameSync(`${cache}.${process.pid}`, cache);
@@ -71,10 +73,11 @@ async function workerSource() {
 export function wasm() {
   return {
     name: 'pivchol-wasm',
-    resolveId: (id) => (id === ID ? `\0${ID}` : null),
+    resolveId: (id) => (id.startsWith(ID) ? `\0${id}` : null),
     async load(id) {
+      if (id === `\0${ID}/neighbours`) return `export const binaries = ${await binaries('neighbours')};`;
       if (id !== `\0${ID}`) return null;
-      return `export const binaries = ${await binaries()};\nexport const workerSource = ${JSON.stringify(await workerSource())};`;
+      return `export const binaries = ${await binaries('index')};\nexport const workerSource = ${JSON.stringify(await workerSource())};`;
     },
   };
 }

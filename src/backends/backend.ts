@@ -9,6 +9,7 @@ import type { Resource } from '../core/task.js';
 import type { PairFunction } from '../kernels/compile.js';
 import type { Arena } from '../linalg/blocked.js';
 import type { Budget } from './budget.js';
+import type { Batches, LocalKernel } from './batches.js';
 
 /** The most columns that one operation adds to L or multiplies it by. */
 export const BLOCK = 64;
@@ -28,6 +29,8 @@ export interface Backend extends Resource {
   readonly budget: Budget;
   /** Readies a kernel, or a distance, for points like `x`. */
   bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel>;
+  /** Readies for batches of nearest-neighbour work that come to about so many multiply-adds. */
+  batches(work: number): Promise<Batches>;
   /** Room for dense algebra. Only the backends that have f64 offer it. */
   arena?(): Promise<Arena>;
   /** Settles whatever `info` would otherwise learn only from the first call. */
@@ -35,14 +38,11 @@ export interface Backend extends Resource {
 }
 
 /** A kernel as one backend sees it: on features in its own precision, and scaled to be of order 1. */
-export interface CompiledKernel {
+export interface CompiledKernel extends LocalKernel {
   readonly backend: Backend;
-  readonly precision: Precision;
   /** The kernel's true value is this times the value here. */
   readonly scale: number;
   embed(points: Matrix): Matrix;
-  /** The kernel on two rows of features, in f64. */
-  value(a: Floats, b: Floats): number;
   open(rows: Rows, estimate: WorkEstimate): Promise<Workspace>;
 }
 

@@ -4,8 +4,9 @@ import { range, row } from '../core/matrix.js';
 import { RULE_NAMES } from '../factor/pivoting.js';
 import * as pivchol from '../index.js';
 import type { Backend, BackendInfo, Kernel, RunOptions } from '../index.js';
-import { dot, maxAbs } from '../linalg/vector.js';
+import { dot, quantiles } from '../linalg/vector.js';
 import { exampleKernels } from './kernels.js';
+import { searchError } from './neighbours.js';
 import { pivotColumnError, replay, REPLAY_TOLERANCE, worst } from './replay.js';
 import { randomPoints } from './workloads.js';
 
@@ -102,15 +103,18 @@ function inferencePlans(): Plan[] {
     const { mean, variance } = await gp.predict(queries).finally(() => gp.dispose());
     return [...mean, ...variance];
   };
-  const gpPlan = (name: string, own: pivchol.FitOptions): Plan => ({
+  // Where two neighbours nearly tie, rounding may pick either, so only a `share` of the answers must agree.
+  const gpPlan = (name: string, own: pivchol.FitOptions, share = 1): Plan => ({
     name,
     tolerance: 1e-3,
     async measure(options) {
       const expected = await predictions({ ...options, ...own, backend: 'reference' });
       // Held to f32, no part of the model can leave the backend that is being checked.
-      return maxAbs(
-        (await predictions({ ...options, ...own, precision: 'f32' })).map((value, i) => value - expected[i]),
-      );
+      const found = await predictions({ ...options, ...own, precision: 'f32' });
+      return quantiles(
+        Float64Array.from(found, (value, i) => Math.abs(value - expected[i])),
+        share,
+      )[0];
     },
   });
   return [
@@ -131,6 +135,18 @@ function inferencePlans(): Plan[] {
     },
     gpPlan('low-rank GP', { pivoting: range(70) }),
     gpPlan('exact GP', { method: 'exact', rank: 128, tolerance: 1e-5 }),
+    { name: 'neighbour search', tolerance: 1e-5, measure: (options) => searchError(options, 3000, 2, 40) },
+    {
+      name: 'neighbour search, wide',
+      tolerance: 1e-5,
+      measure: (options) => searchError(options, 1500, 9, 300),
+    },
+    gpPlan('neighbours GP', { neighbours: 40 }, 0.9),
+    gpPlan(
+      'neighbours GP, global factor',
+      { neighbours: 8, rank: 12, kernel: sum(kernel, linear()), noise: 2 },
+      0.9,
+    ),
   ];
 }
 

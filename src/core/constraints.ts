@@ -38,6 +38,10 @@ export function objectWith(member: string, expected: string): Constraint {
   return { expected, test: (value) => typeof value === 'object' && value !== null && member in value };
 }
 
+export const object: Constraint = {
+  expected: 'an object',
+  test: (value) => typeof value === 'object' && value !== null && !isArrayLike(value),
+};
 export const finite = number('a finite number', () => true);
 export const positive = number('a finite number above 0', (value) => value > 0);
 export const nonNegative = number('a finite number of at least 0', (value) => value >= 0);

@@ -5,6 +5,7 @@ export const LIMITS = {
   /** Rows × columns of any one matrix: the longest typed array that every runtime allows. */
   entries: 2 ** 31 - 1,
   rank: 16_384,
+  neighbours: 2048,
   kernelDepth: 16,
   kernelTerms: 64,
   modelBytes: 2 ** 31 - 1,

@@ -47,12 +47,19 @@ export function rowRange({ data, shape: [rows, columns] }: Matrix, start: number
 export function takeRows(matrix: Matrix, indices: ArrayLike<number>): Matrix {
   const columns = matrix.shape[1];
   const taken = zeros(indices.length, columns, precisionOf(matrix.data));
-  for (let i = 0; i < indices.length; i++) taken.data.set(row(matrix, indices[i]), i * columns);
+  const [from, to] = [matrix.data, taken.data];
+  // A view costs as much to make as some tens of numbers do to copy.
+  for (let i = 0, k = 0; i < indices.length; i++) {
+    if (columns > 32) to.set(row(matrix, indices[i]), i * columns);
+    else for (let at = indices[i] * columns, end = at + columns; at < end;) to[k++] = from[at++];
+  }
   return taken;
 }
 
 export function take(values: ArrayLike<number>, indices: ArrayLike<number>): Float64Array {
-  return Float64Array.from(indices, (i) => values[i]);
+  const taken = new Float64Array(indices.length);
+  for (let k = 0; k < indices.length; k++) taken[k] = values[indices[k]];
+  return taken;
 }
 
 /** 0, 1, …, count − 1. */

@@ -74,7 +74,7 @@ export function likelihoodRounding(
   { count, squares, prior, form }: Record<'count' | 'squares' | 'prior' | 'form', number>,
 ): number {
   // A long sum in f64 has more roundings than one in f32, whose runs are added in f64.
-  return Math.max(unit, 2 ** -49) * (2 * squares + 8 * prior * Math.max(1, form / count)) + 1e-9 * count;
+  return Math.max(unit, 2 ** -49) * (2 * squares + 16 * prior * Math.max(1, form / count)) + 1e-9 * count;
 }
 
 /** f32 keeps 48 bits of a point's place, and a posterior that it can resolve needs a place to 2⁻¹⁶ lengthscales. */

@@ -8,8 +8,8 @@ import { Engine } from '../operators/engine.js';
 import { decodeModel } from './file/model-file.js';
 import { GpHandle } from './gp-handle.js';
 import { readFit } from './input.js';
-import { findOutliers } from './likelihoods/gaussian.js';
-import { condition, expectedWork, trainingRows } from './methods/index.js';
+import { coverageOf, findOutliers } from './likelihoods/gaussian.js';
+import { condition, expectedWork } from './methods/index.js';
 import type { FitOptions, GaussianProcess, Hyperparameters } from './model.js';
 import { train } from './training/train.js';
 
@@ -19,16 +19,12 @@ export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOption
   const { settings, mean, names } = input;
   return Task.run(input.run, async (task) => {
     const engine = await Engine.select(input.run, input.kernel, expectedWork(settings, input.x.shape));
-    const { kernel, noise, assumedNoise } = await train(
-      input,
-      trainingRows(settings, input.y.length),
-      engine,
-      task,
-    );
+    const { kernel, noise, ...notes } = await train(input, engine, task);
     const data = { x: input.x, y: input.y, noise };
-    const conditioned = await condition({ engine, kernel, settings }, data, task);
+    const conditioned = await condition({ engine, kernel, settings, trained: input.fitKernel }, data, task);
     const outliers = await findOutliers(data, conditioned);
-    return GpHandle.of({ posterior: conditioned.posterior, mean, names, assumedNoise, outliers });
+    const coverage = coverageOf(conditioned.leftOut);
+    return GpHandle.of({ posterior: conditioned.posterior, mean, names, ...notes, outliers, coverage });
   });
 }
 
@@ -41,7 +37,7 @@ export async function fitHyperparameters(
   const input = readFit('fitHyperparameters', [x, y, options], 'kernel');
   return Task.run(input.run, async (task) => {
     const engine = await Engine.select(input.run, input.kernel, 0);
-    const { kernel, noise } = await train(input, trainingRows(input.settings, input.y.length), engine, task);
+    const { kernel, noise } = await train(input, engine, task);
     return { kernel, noise, mean: input.mean };
   });
 }

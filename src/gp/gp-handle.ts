@@ -2,7 +2,7 @@
 import { CallQueue, withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
 import { invalid } from '../core/errors.js';
-import { transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
+import { range, transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
 import { NOISE, readNoise } from '../core/per-row.js';
 import { checkSize, readQueries, readVector } from '../core/points.js';
@@ -10,7 +10,13 @@ import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import { Random } from '../linalg/random.js';
 import { moments } from '../linalg/vector.js';
 import { encodeModel, type Model } from './file/model-file.js';
-import { findOutliers, joinOutliers, outlierWarnings } from './likelihoods/gaussian.js';
+import {
+  coverageOf,
+  coverageWarnings,
+  findOutliers,
+  joinOutliers,
+  outlierWarnings,
+} from './likelihoods/gaussian.js';
 import { update } from './methods/index.js';
 import type { GaussianProcess, PredictOptions, SampleOptions, UpdateOptions } from './model.js';
 
@@ -72,6 +78,16 @@ export class GpHandle {
     });
   }
 
+  async leaveOneOut(options?: TaskOptions): Promise<{ mean: Float64Array; variance: Float64Array }> {
+    return this.#call(
+      checkOptions(options, TASK_OPTIONS, 'leaveOneOut'),
+      async ({ posterior, mean: level }, task) => {
+        const { mean, variance } = await posterior.leaveOneOut(range(posterior.count), task);
+        return { mean: mean.map((value) => value + level), variance };
+      },
+    );
+  }
+
   async update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void> {
     const checked = checkOptions(options, { noise: NOISE, ...TASK_OPTIONS }, 'update');
     const points = this.#read(x);
@@ -80,7 +96,7 @@ export class GpHandle {
     const given = checked.noise === undefined ? undefined : readNoise(checked.noise, n);
     return this.#calls.add(async () => {
       if (n === 0) return;
-      const { posterior: before, outliers } = this.#model;
+      const { posterior: before, outliers, coverage } = this.#model;
       if (given === undefined && typeof before.noise !== 'number') {
         throw invalid(
           "update: this model has a noise for each row, so it needs the new rows' too; pass { noise }.",
@@ -91,6 +107,7 @@ export class GpHandle {
       this.#model = {
         ...this.#model,
         posterior: conditioned.posterior,
+        coverage: coverageOf(conditioned.leftOut, coverage),
         outliers: joinOutliers(outliers, await findOutliers(more, conditioned), before.count),
       };
       Object.assign(this, summarize(this.#model));
@@ -145,13 +162,18 @@ function summarize(model: Model): Summary {
   };
 }
 
-function warningsOf({ posterior, assumedNoise, outliers }: Model): string[] {
+function warningsOf({ posterior, assumedNoise, copies, outliers, coverage }: Model): string[] {
   const assumed =
     `no noise was given and none was fitted, so a noise of ${Number(assumedNoise?.toPrecision(3))} is assumed, ` +
     "which is a twentieth of y's variance. Give the noise, or let it be fitted.";
+  const copied =
+    `${copies} rows are exact copies of others, in both x and y. Each counts as a new reading, so the fitted noise is ` +
+    'too large for one. Remove them if they were copied by mistake.';
   return [
     ...(assumedNoise === undefined ? [] : [assumed]),
     ...posterior.warnings,
+    ...(copies ? [copied] : []),
     ...outlierWarnings(outliers),
+    ...coverageWarnings(coverage),
   ];
 }

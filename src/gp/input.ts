@@ -7,6 +7,7 @@ import { checkOptions, type Constraints } from '../core/options.js';
 import { NOISE, readNoise } from '../core/per-row.js';
 import { readPoints, readVector } from '../core/points.js';
 import { pivotingConstraint, readPivoting } from '../factor/pivoting.js';
+import type { Kernel } from '../kernels/kernel.js';
 import { matern } from '../kernels/leaves/index.js';
 import { readKernelFor } from '../kernels/structure.js';
 import { maxAbs, moments } from '../linalg/vector.js';
@@ -28,6 +29,7 @@ const FIT_OPTIONS: Constraints<FitOptions> = {
   mean: is.finite,
   optimize: is.oneOf(true, false, 'kernel'),
   method: is.oneOf('auto', ...METHOD_NAMES),
+  neighbours: is.wholeNumber(1),
   rank: is.count,
   pivoting: pivotingConstraint('target'),
   tolerance: is.nonNegative,
@@ -52,8 +54,9 @@ export function readFit(
   if (spread > 1e100 || (spread > 0 && spread < 1e-100))
     throw invalid(`y varies by ${spread}, whose square is near the limits of a float; rescale it.`);
 
+  const settings = readSettings(owner, checked, rows);
   const kernel = readKernelFor(
-    checked.kernel ?? matern({ lengthscale: new Array(columns).fill(1) }),
+    checked.kernel ?? defaultKernel(columns, settings.method !== 'lowRank' && checked.optimize !== false),
     columns,
   );
   if (kernel.type === 'precomputed')
@@ -63,7 +66,6 @@ export function readFit(
     throw invalid(`${owner}: optimize is 'kernel', which holds the noise, but no noise is given; add one.`);
   const kernelGiven = checked.kernel !== undefined;
   const optimize = checked.optimize ?? (noise === undefined ? true : kernelGiven ? whenBothGiven : 'kernel');
-  const settings = readSettings(owner, checked, rows);
   return {
     x: points,
     y: targets,
@@ -80,12 +82,26 @@ export function readFit(
   };
 }
 
+/** A rough term is of no use unless it is fitted, and a low rank cannot hold it. */
+function defaultKernel(columns: number, withRough: boolean): Kernel {
+  const lengthscale = new Array<number>(columns).fill(1);
+  return matern(withRough ? { nu: 2.5, lengthscale, rough: { lengthscale } } : { lengthscale });
+}
+
 function readSettings(owner: string, options: FitOptions, rows: number): Settings {
-  const { tolerance, seed = 0, precision } = options;
+  const { neighbours, tolerance, seed = 0, precision } = options;
   const pivoting = options.pivoting === undefined ? undefined : readPivoting(options.pivoting, rows);
   const given = typeof pivoting === 'object' ? pivoting.length : undefined;
   const rank = given === undefined ? options.rank : Math.min(given, options.rank ?? Infinity);
-  const method = options.method ?? ((rank ?? pivoting ?? tolerance) === undefined ? 'auto' : 'lowRank');
+  const asked =
+    options.method ?? (neighbours || (rank ?? pivoting ?? tolerance) === undefined ? 'auto' : 'lowRank');
+  const method = asked === 'auto' && neighbours ? 'neighbours' : asked;
+  if (neighbours !== undefined && method !== 'neighbours')
+    throw invalid(`${owner}: neighbours is of no use to method '${method}'; leave one of them out.`);
+  if (Math.min(neighbours ?? 0, rows) > LIMITS.neighbours)
+    throw invalid(
+      `${owner}: neighbours is ${neighbours}, over the limit of ${LIMITS.neighbours}; lower it, or use method: 'exact'.`,
+    );
   if (method === 'exact' && tolerance === 0)
     throw invalid(`${owner}: tolerance is 0, but for method 'exact' it must be above 0.`);
   if (Math.min(rank ?? 0, rows) > LIMITS.rank) {
@@ -93,7 +109,15 @@ function readSettings(owner: string, options: FitOptions, rows: number): Setting
       `${owner}: rank is ${Math.min(rank ?? 0, rows)}, over the limit of ${LIMITS.rank}; lower it, or use method: 'exact'.`,
     );
   }
-  return { method, rank: rank && Math.min(rank, LIMITS.rank), pivoting, tolerance, seed, precision };
+  return {
+    method,
+    neighbours: neighbours && Math.min(neighbours, LIMITS.neighbours),
+    rank: rank && Math.min(rank, LIMITS.rank),
+    pivoting,
+    tolerance,
+    seed,
+    precision,
+  };
 }
 
 export function readNames(value: unknown, columns: number): Names | undefined {

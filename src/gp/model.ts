@@ -6,7 +6,7 @@ import type { Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
 import type { BackendReport } from '../operators/engine.js';
 
-export const METHOD_NAMES = ['lowRank', 'exact'] as const;
+export const METHOD_NAMES = ['neighbours', 'lowRank', 'exact'] as const;
 export type MethodName = (typeof METHOD_NAMES)[number];
 
 /** What the columns are called. A model keeps them, so that a table can be matched to it later. */
@@ -16,7 +16,7 @@ export interface Names {
 }
 
 export interface FitOptions extends RunOptions {
-  /** Default: Matérn 3/2 with a lengthscale for each column. */
+  /** Default: Matérn 5/2 with a rough term, or Matérn 3/2 for 'lowRank' or with `optimize: false`. */
   kernel?: Kernel;
   /** A variance in y's units squared, or one for each row. It is held fixed, unless it is one number and `optimize` is true. */
   noise?: number | ArrayLike<number>;
@@ -27,6 +27,8 @@ export interface FitOptions extends RunOptions {
   seed?: number;
   /** Default 'auto', or 'lowRank' if `rank`, `pivoting` or `tolerance` is given. */
   method?: 'auto' | MethodName;
+  /** How many rows a prediction conditions on. It implies that method. Default: 32 or 64, as left-out rows prefer. */
+  neighbours?: number;
   /** The most inducing points, or the preconditioner's rank. Default: 512, or up to 2,048 where that is enough. */
   rank?: number;
   /** Default: 'target' for 'lowRank', and 'trace' for 'exact'. */
@@ -86,6 +88,8 @@ export interface GaussianProcess extends Readonly<Hyperparameters>, Disposable {
   predict(x: Points, options?: PredictOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
   /** Joint draws of the latent function, count × points. */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
+  /** Each training row's y, with its noise, given all the other rows. A 'lowRank' model has it only as it was fitted. */
+  leaveOneOut(options?: TaskOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
   /** Adds observations, keeping the hyperparameters. If it fails or is aborted, the model is as it was. */
   update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void>;
   save(): Promise<Uint8Array>;

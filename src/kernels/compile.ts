@@ -68,6 +68,25 @@ export function compile(pair: PairFunction, x: Matrix, target: Target): Program 
   return { expression: root.expression, scale: root.scale || 1, width, embed, dependencies };
 }
 
+/** The kernel in f64 and in the caller's units, with its derivatives by the numbered hyperparameters. */
+export function compileForTraining(
+  kernel: Kernel,
+  extent: Extent,
+  columns: number,
+  derivatives: Numbering,
+): Program {
+  const compiler = new Compiler(extent, columns, { precision: 'f64', javascript: true, derivatives });
+  const { expression, scale } = compiler.kernel(kernel);
+  const { width, writers, dependencies } = compiler;
+  return {
+    expression: times(expression, scale),
+    scale: 1,
+    width,
+    embed: embedder(writers, width, 'f64'),
+    dependencies,
+  };
+}
+
 /** The most lengthscales that the points reach from their centre in any term, and a bound on their prior variances. */
 export function reachOf(kernel: Kernel, x: Matrix): { span: number; largest: number } {
   const compiler = new Compiler(extentOf(x), x.shape[1], { precision: 'f64', javascript: true });

@@ -1,5 +1,6 @@
 /** Where a set of points lies. Each question is answered when it is first asked. */
 import { row, type Matrix } from '../core/matrix.js';
+import { quantiles } from '../linalg/vector.js';
 import { nonFiniteKernel } from './program.js';
 import type { Extent } from './record.js';
 
@@ -12,6 +13,7 @@ const FAR_OUT = 64;
 
 export function extentOf(x: Matrix): Extent {
   let ranges: ReturnType<typeof rangesOf> | undefined;
+  const bulk: number[][] = [];
   const radius = (column: number): number => {
     const { low, high } = (ranges ??= rangesOf(x));
     return high[column] / 2 - low[column] / 2;
@@ -21,7 +23,7 @@ export function extentOf(x: Matrix): Extent {
     // Measured from the middle of the range, the bulk would lose its digits to one far point.
     centre(column) {
       const { low, high } = (ranges ??= rangesOf(x));
-      const [lower, median, upper] = quartiles(x, column);
+      const [lower, median, upper] = (bulk[column] ??= quartiles(x, column));
       return radius(column) > FAR_OUT * (upper - lower) ? median : low[column] / 2 + high[column] / 2;
     },
     largest(k) {
@@ -40,8 +42,7 @@ function quartiles({ data, shape: [rows, columns] }: Matrix, column: number): nu
   const sample = new Float64Array(Math.min(rows, SAMPLE));
   for (let k = 0; k < sample.length; k++)
     sample[k] = data[Math.floor((k * rows) / sample.length) * columns + column];
-  sample.sort();
-  return [0.25, 0.5, 0.75].map((share) => sample[Math.round(share * (sample.length - 1))]);
+  return quantiles(sample, 0.25, 0.5, 0.75);
 }
 
 function rangesOf({ data, shape: [rows, columns] }: Matrix): { low: Float64Array; high: Float64Array } {

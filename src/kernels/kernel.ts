@@ -63,7 +63,8 @@ export function readKernel(kernel: unknown): Kernel {
       return Object.freeze({ type, kernels: Object.freeze(kernels) });
     }
     checkValue(type, is.oneOf(...Object.keys(RECORDS), 'sum', 'product'), "the kernel's type");
-    if (++terms > LIMITS.kernelTerms)
+    terms += 1 + Object.keys(RECORDS[type].groups ?? {}).filter((name) => name in options).length;
+    if (terms > LIMITS.kernelTerms)
       throw invalid(`the kernel has over ${LIMITS.kernelTerms} terms, the limit.`);
     if (type === 'precomputed' && depth > 0) {
       throw invalid('precomputed() cannot be part of a sum or product; combine the matrices yourself.');

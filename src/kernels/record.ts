@@ -68,6 +68,8 @@ export interface Guess {
   variance: number;
   /** Points should typically be about 1 / `reach` lengthscales apart. */
   reach: number;
+  /** The same for the last term, if there are several. */
+  laterReach: number;
 }
 
 /** Below, `dims` lists the columns read, and the kernel's own `variance` is left out. */
@@ -77,6 +79,8 @@ export interface KernelRecord<K extends Leaf = Leaf> {
   options: Record<string, Constraint>;
   defaults: Partial<K>;
   required?: string[];
+  /** Options that are objects of options. Elsewhere their members have names such as 'rough.variance'. */
+  groups?: Record<string, { options: Record<string, Constraint>; defaults: object }>;
   /** Its names for --kernel, with the options that each sets. Default: its type. */
   names?: Record<string, Partial<K>>;
   /** The options that training adjusts, beside `variance`. */
@@ -115,11 +119,42 @@ export function recordBehind(construct: object): KernelRecord {
 
 /** A checked, frozen kernel. */
 export function makeLeaf<K extends Leaf>(record: KernelRecord<K>, options: object | undefined): K {
-  const { type, defaults, required = [] } = record;
-  const given = checkOptions(options as Record<string, unknown>, record.options, type);
+  const { type, defaults, required = [], groups = {} } = record;
+  const objects = Object.fromEntries(Object.keys(groups).map((name) => [name, is.object]));
+  const given = frozenOptions(options, { ...record.options, ...objects }, type);
   for (const name of required) checkValue(given[name], record.options[name], `${type}: ${name}`);
+  for (const [name, group] of Object.entries(groups)) {
+    if (!given[name]) continue;
+    given[name] = Object.freeze({
+      ...group.defaults,
+      ...frozenOptions(given[name], group.options, `${type}: ${name}`),
+    });
+  }
+  return Object.freeze({ type, ...defaults, variance: 1, ...given }) as K;
+}
+
+function frozenOptions(
+  options: unknown,
+  constraints: Record<string, Constraint>,
+  owner: string,
+): Record<string, unknown> {
+  const given = checkOptions(options as Record<string, unknown>, constraints, owner);
   for (const [key, value] of Object.entries(given)) {
     if (isArrayLike(value)) given[key] = Object.freeze(Array.from(value));
   }
-  return Object.freeze({ type, ...defaults, variance: 1, ...given }) as K;
+  return given;
+}
+
+/** An option's value, by a name such as 'lengthscale' or 'rough.variance'. */
+export function optionOf(leaf: Leaf, name: string): PerColumn | undefined {
+  return name
+    .split('.')
+    .reduce<unknown>((from, key) => (from as Record<string, unknown> | undefined)?.[key], leaf) as
+    PerColumn | undefined;
+}
+
+/** A copy with that option changed. */
+export function withOption<K extends object>(leaf: K, name: string, value: PerColumn): K {
+  const [key, member] = name.split('.');
+  return { ...leaf, [key]: member ? withOption(leaf[key as keyof K] as object, member, value) : value };
 }

@@ -2,6 +2,7 @@
 import { invalid, PivcholError } from '../core/errors.js';
 import { precisionOf, type Matrix } from '../core/matrix.js';
 import { readKernel, RECORDS, type CompositeKernel, type Kernel, type LeafKernel } from './kernel.js';
+import { optionOf } from './record.js';
 
 export function isComposite(kernel: Kernel): kernel is CompositeKernel {
   return 'kernels' in kernel;
@@ -46,7 +47,8 @@ export function readKernelFor(value: unknown, columns: number): Kernel {
       );
     }
     const read = leaf.dims?.length ?? columns;
-    for (const [name, values] of Object.entries(leaf)) {
+    for (const name of RECORDS[leaf.type].fitted) {
+      const values = optionOf(leaf, name);
       if (Array.isArray(values) && values.length !== read) {
         throw invalid(
           `${leaf.type}: ${name} has ${values.length} values, but the kernel reads ${read} columns; ` +

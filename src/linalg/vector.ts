@@ -52,3 +52,9 @@ export function moments(x: ArrayLike<number>, offset = 0, stride = 1): { mean: n
   for (let i = offset; i < x.length; i += stride) squares += (x[i] - origin - sum / count) ** 2;
   return { mean: origin + sum / count, deviation: Math.sqrt(squares / count) };
 }
+
+/** The values below which these shares of them lie. */
+export function quantiles(values: Float64Array, ...shares: number[]): number[] {
+  const sorted = values.slice().sort();
+  return shares.map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+}

@@ -1,4 +1,5 @@
 import type { Backend, BackendInfo } from '../backends/backend.js';
+import type { Batches } from '../backends/batches.js';
 import { namesGpu, selectBackend, selectCpu, withReason, type RunOptions } from '../backends/select.js';
 import type { Matrix, Precision } from '../core/matrix.js';
 import type { Kernel } from '../kernels/kernel.js';
@@ -68,6 +69,11 @@ export class Engine {
   /** Room for dense f64 algebra, which is always on the CPU. */
   async arena(): Promise<Arena> {
     return ((await this.inDouble()).backend as Required<Backend>).arena();
+  }
+
+  /** For nearest-neighbour work of about so many multiply-adds. */
+  batches(work: number): Promise<Batches> {
+    return this.backend.batches(work);
   }
 
   /** Readies a kernel for points like `x`. */

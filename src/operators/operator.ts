@@ -1,9 +1,11 @@
 /** A kernel, or a distance, on one backend and in the caller's units. Only this folder knows that a backend's are scaled. */
 import type { Backend, CompiledKernel, Rows, WorkEstimate } from '../backends/backend.js';
+import type { Batches, LocalBatch, Regressions } from '../backends/batches.js';
 import { floats, row, rowRange, zeros, type Floats, type Matrix, type Precision } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { isStationary } from '../kernels/structure.js';
+import { scale } from '../linalg/vector.js';
 import { FactorStore } from './factor-store.js';
 import { ROUNDING } from './rounding.js';
 
@@ -44,6 +46,28 @@ export class KernelOperator extends Operator {
 
   open(rows: Rows, estimate: WorkEstimate): Promise<FactorStore> {
     return FactorStore.open(rows, this.compiled.scale, (scaled) => this.compiled.open(scaled, estimate));
+  }
+
+  /** Runs a batch of local factors. Its features and candidates may be given away. */
+  async regress(batches: Batches, batch: LocalBatch): Promise<Regressions> {
+    const unit = this.compiled.scale;
+    const times = (values: Floats, factor: number): Floats => {
+      const scaled = floats(this.precision, values.length);
+      for (let i = 0; i < values.length; i++) scaled[i] = factor * values[i];
+      return scaled;
+    };
+    const [table, queries] = [batch.table, batch.queries].map(({ features, variances, explained }) => ({
+      features,
+      variances: times(variances, 1 / unit),
+      explained: { data: times(explained.data, unit ** -0.5), shape: explained.shape },
+    }));
+    const result = await batches.regress(this.compiled, {
+      ...batch,
+      table,
+      queries,
+      floor: batch.floor / unit,
+    });
+    return { ...result, variances: scale(Float64Array.from(result.variances), unit) };
   }
 
   /** Holds these rows for products with the kernel on `columns` other points. */

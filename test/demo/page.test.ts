@@ -67,7 +67,7 @@ test('a damaged link still opens, and says what it left out', async () => {
   expect(await demo.text('notice')).toMatch(/: view, kernel, amplitude, noise, step\..*no WebGPU/);
   expect(await demo.text('notes')).toContain('lengthscale has the wrong number of values');
 
-  await demo.page.goto(`${demo.url}?${SMALL}&lengthscale=1e-90`);
+  await demo.page.goto(`${demo.url}?${SMALL}&lengthscale=2e-100`);
   await demo.settled('error');
   expect(await demo.text('error')).toMatch(/longer lengthscale\.$/);
   await demo.set('lengthscale', 0);

@@ -7,6 +7,7 @@ import type { Formula } from '../../kernels/record.js';
 import { PlainArena, type Arena } from '../../linalg/blocked.js';
 import type { Backend, BackendInfo, CompiledKernel } from '../backend.js';
 import type { Budget } from '../budget.js';
+import type { Batches } from '../batches.js';
 import { ReferenceWorkspace } from './workspace.js';
 
 export class ReferenceBackend implements Backend {
@@ -37,6 +38,10 @@ export class ReferenceBackend implements Backend {
       value,
       open: async (rows) => new ReferenceWorkspace(rows, value, pair.kind, this.budget, this.life.signal),
     };
+  }
+
+  async batches(): Promise<Batches> {
+    return (await import('./batches.js')).plainBatches;
   }
 
   async arena(): Promise<Arena> {

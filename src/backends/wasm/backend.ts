@@ -13,6 +13,7 @@ import {
   type Workspace,
 } from '../backend.js';
 import type { Budget } from '../budget.js';
+import type { Batches } from '../batches.js';
 import { nodeModule } from '../runtime.js';
 import { withoutFunctions } from './encoding.js';
 import { Heap } from './heap.js';
@@ -78,6 +79,7 @@ export class WasmBackend implements Backend {
     return {
       backend: this,
       precision,
+      expression,
       scale,
       embed,
       value: (a, b) => evaluate(expression, a, b),
@@ -89,6 +91,19 @@ export class WasmBackend implements Backend {
     this.assertLive();
     const module = await loadModule('f64');
     return (this.sharedArena ??= arenaIn(new Heap(module, 'f64')));
+  }
+
+  async batches(work: number): Promise<Batches> {
+    const { WasmBatches } = await import('./batches.js');
+    this.assertLive();
+    const shares = Math.floor(work / WORK_PER_THREAD);
+    if (shares < 2) return new WasmBatches([this.local], () => {});
+    const workers = await this.hire(Math.min(shares, this.threads));
+    let held = true;
+    return new WasmBatches(workers.length > 0 ? workers : [this.local], () => {
+      if (held) this.release();
+      held = false;
+    });
   }
 
   private async open(setup: Setup, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {

@@ -34,6 +34,18 @@ export interface Found extends Block {
   diagonal: number[];
 }
 
+/** A call of an export that keeps nothing. It gets the addresses of the inputs, outputs and scratch, then the numbers. */
+export interface Call {
+  module: WebAssembly.Module;
+  precision: Precision;
+  name: string;
+  inputs: ArrayBufferView[];
+  /** In bytes. */
+  outputs: number[];
+  scratch: number;
+  numbers: number[];
+}
+
 interface Home {
   heap: Heap;
   claimed: number;
@@ -41,6 +53,7 @@ interface Home {
 
 export class Host {
   private homes: Home[] = [];
+  private callHeaps: Partial<Record<Precision, Heap>> = {};
   private readonly shards = new Map<number, { shard: Shard; home: Home; claim: number; setup: Setup }>();
 
   /** @param spareBytes Empty memories up to this size in all are kept, as touching fresh pages costs as much as using them. */
@@ -70,7 +83,24 @@ export class Host {
 
   /** Lets go of empty memories, but for the first `bytes` of them. */
   trim(bytes: number): void {
+    if (bytes === 0) this.callHeaps = {};
     this.homes = this.homes.filter(({ heap, claimed }) => claimed > 0 || (bytes -= heap.bytes) >= 0);
+  }
+
+  run({ module, precision, name, inputs, outputs, scratch, numbers }: Call): Uint8Array<ArrayBuffer>[] {
+    const heap = (this.callHeaps[precision] ??= new Heap(module, precision));
+    if (heap.bytes > this.spareBytes) this.callHeaps = {};
+    return heap.scratch((allocate) => {
+      const addresses = [...inputs.map(({ byteLength }) => byteLength), ...outputs, scratch].map(allocate);
+      const bytes = new Uint8Array(heap.exports.memory.buffer);
+      inputs.forEach(({ buffer, byteOffset, byteLength }, i) =>
+        bytes.set(new Uint8Array(buffer, byteOffset, byteLength), addresses[i]),
+      );
+      ((heap.exports as WebAssembly.Exports)[name] as (...args: number[]) => void)(...addresses, ...numbers);
+      return outputs.map((length, i) =>
+        bytes.slice(addresses[inputs.length + i], addresses[inputs.length + i] + length),
+      );
+    });
   }
 
   call(id: number, method: keyof Shard, args: unknown[]): unknown {

@@ -6,12 +6,12 @@ const modules: Partial<Record<Precision, Promise<WebAssembly.Module>>> = {};
 
 /** The compiled module, with fused multiply-adds if the runtime has relaxed SIMD. Workers share it. */
 export function loadModule(precision: Precision): Promise<WebAssembly.Module> {
-  return (modules[precision] ??= compile(precision));
+  return (modules[precision] ??= compileModule(binaries[precision]));
 }
 
-async function compile(precision: Precision): Promise<WebAssembly.Module> {
+export async function compileModule(builds: [relaxed: string, plain: string]): Promise<WebAssembly.Module> {
   try {
-    const [relaxed, plain] = binaries[precision].map(fromHex);
+    const [relaxed, plain] = builds.map(fromHex);
     return await WebAssembly.compile(WebAssembly.validate(relaxed) ? relaxed : plain);
   } catch (cause) {
     const remedy = "A content security policy must allow 'wasm-unsafe-eval'";

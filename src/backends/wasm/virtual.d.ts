@@ -5,3 +5,7 @@ declare module 'virtual:pivchol-wasm' {
   /** worker.ts and its imports, as one script. */
   export const workerSource: string;
 }
+
+declare module 'virtual:pivchol-wasm/neighbours' {
+  export { binaries } from 'virtual:pivchol-wasm';
+}

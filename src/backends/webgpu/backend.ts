@@ -1,5 +1,6 @@
 import { disposed, invalid, messageOf, PivcholError } from '../../core/errors.js';
 import { row, rowRange, type Matrix, type Precision } from '../../core/matrix.js';
+import type { Resource } from '../../core/task.js';
 import { compile, type PairFunction } from '../../kernels/compile.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { evaluate, termsOf } from '../../kernels/program.js';
@@ -7,6 +8,7 @@ import { formula } from '../../kernels/formulas.js';
 import { identity } from '../../linalg/triangular.js';
 import type { Backend, BackendInfo, WorkEstimate, Rows, CompiledKernel, Workspace } from '../backend.js';
 import type { Budget } from '../budget.js';
+import type { Batches } from '../batches.js';
 import { requestAdapter } from './adapter.js';
 import { Connection } from './connection.js';
 import { FACTOR_SHADERS, type Binding } from './dispatcher.js';
@@ -16,7 +18,7 @@ import { GpuWorkspace } from './workspace.js';
 const MAX_BYTES = 2 ** 27;
 
 export class WebGpuBackend implements Backend {
-  private readonly workspaces = new Set<Workspace>();
+  private readonly workspaces = new Set<Resource>();
   private reconnecting?: Promise<void>;
   private disposed = false;
 
@@ -38,27 +40,21 @@ export class WebGpuBackend implements Backend {
     const { expression, scale, embed } = compile(pair, x, { precision, javascript: false });
     const bind = async (): Promise<Binding> => {
       const connection = await this.connected();
-      const { device, pipelines } = connection;
+      const { pipelines } = connection;
       const compiled = FACTOR_SHADERS.map(async (name) => [name, await pipelines.get(name, expression)]);
-      // Growing a shard copies it, so under a tight budget the shards are small.
-      const affordable = Math.max(2 ** 18, this.budget.limit / 8);
       return {
         connection,
         expression,
         pipelines: Object.fromEntries(await connection.wait(Promise.all(compiled))),
         distances: pair.kind === 'distance',
-        maxBytes: Math.min(
-          MAX_BYTES,
-          device.limits.maxStorageBufferBindingSize,
-          device.limits.maxBufferSize,
-          affordable,
-        ),
+        maxBytes: this.maxBytes(connection),
       };
     };
     await bind();
     const compiledKernel: CompiledKernel = {
       backend: this,
       precision,
+      expression,
       scale,
       embed,
       value: (a, b) => evaluate(expression, a, b),
@@ -68,6 +64,21 @@ export class WebGpuBackend implements Backend {
     if (pair.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
       await compareWithJavaScript(compiledKernel, x, pair.kernel);
     return compiledKernel;
+  }
+
+  async batches(): Promise<Batches> {
+    const [{ GpuBatches }, connection] = [await import('./batches.js'), await this.connected()];
+    const batches: Batches = new GpuBatches(connection, this.maxBytes(connection), () =>
+      this.workspaces.delete(batches),
+    );
+    this.workspaces.add(batches);
+    return batches;
+  }
+
+  /** Growing a shard copies it, so under a tight budget the buffers are small. */
+  private maxBytes({ device: { limits } }: Connection): number {
+    const affordable = Math.max(2 ** 18, this.budget.limit / 8);
+    return Math.min(MAX_BYTES, limits.maxStorageBufferBindingSize, limits.maxBufferSize, affordable);
   }
 
   private async open(binding: Binding, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {

@@ -17,6 +17,8 @@ export const [RESIDUAL, WEIGHT, PIVOT_AT, FEATURES] = [0, 1, 2, 3];
 export const NONE = 0xffffffff;
 /** Stands for infinity, which WGSL may assume never occurs. */
 export const NEVER = 1e30;
+/** llvmpipe silently ends a thread's loops after 65,535 iterations in all. */
+export const MAX_ITERATIONS = 50_000;
 /** Bytes in one column of one tile. */
 export const COLUMN_BYTES = 4 * TILE;
 

@@ -52,14 +52,20 @@ export class Pipelines {
   constructor(private readonly device: GPUDevice) {}
 
   get(name: ShaderName, expression: Expression): Promise<Pipeline> {
-    const generated = SHADERS[name].includes(kernel) ? pairsSource(expression) : '';
+    return this.of(name, SHADERS[name], SHADERS[name].includes(kernel) ? expression : undefined);
+  }
+
+  /** The shader made of these parts, and of the kernel's `pairs` if there is one. */
+  of(name: string, parts: string[], expression?: Expression): Promise<Pipeline> {
+    const generated = expression ? pairsSource(expression) : '';
     const key = name + generated;
     let pending = this.cache.get(key);
     if (!pending) {
       pending = this.compile(
         name,
+        parts,
         generated,
-        generated !== '' && termsOf(expression).some((term) => term.custom),
+        expression !== undefined && termsOf(expression).some((term) => term.custom),
       );
       this.cache.set(key, pending);
       pending.catch(() => this.cache.delete(key));
@@ -67,10 +73,15 @@ export class Pipelines {
     return pending;
   }
 
-  private async compile(name: ShaderName, generated: string, custom: boolean): Promise<Pipeline> {
+  private async compile(
+    name: string,
+    parts: string[],
+    generated: string,
+    custom: boolean,
+  ): Promise<Pipeline> {
     const { device } = this;
     const label = `pivchol ${name}`;
-    const own = [declarations(), common, ...SHADERS[name]].join('\n');
+    const own = [declarations(), common, ...parts].join('\n');
     const found = [...own.matchAll(BINDING)];
     const layout = device.createBindGroupLayout({
       label,

@@ -1,7 +1,7 @@
 /** The long reductions: the GPU sums spans of them in f32, and the host adds the spans in f64. */
 import { asColumn, roundUp, rowRange, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import type { Columns } from '../backend.js';
-import { FEATURES, STRIP, SPAN, TILE, toColumns, toTiles } from './layout.js';
+import { FEATURES, MAX_ITERATIONS, STRIP, SPAN, TILE, toColumns, toTiles } from './layout.js';
 import type { Pipeline } from './pipelines.js';
 import type { Shard, Shards } from './shards.js';
 import type { Buffers, Stream } from './stream.js';
@@ -15,8 +15,6 @@ export interface ProductContext {
 
 /** The most partial sums in one readback. */
 const MAX_SUMS = 2 ** 22;
-/** llvmpipe silently ends a thread's loops after 65,535 iterations in all. */
-const MAX_ITERATIONS = 50_000;
 
 /** Runs `work`, then frees the buffers that it added to the record. */
 async function withBuffers(stream: Stream, work: (buffers: Buffers) => Promise<void>): Promise<void> {

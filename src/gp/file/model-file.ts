@@ -8,7 +8,7 @@ import { pivotingConstraint } from '../../factor/pivoting.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { isUserDefined, readKernelFor } from '../../kernels/structure.js';
 import { readNames } from '../input.js';
-import { MOST_NAMED, NO_OUTLIERS, type Outliers } from '../likelihoods/gaussian.js';
+import { MOST_NAMED, NO_OUTLIERS, type Coverage, type Outliers } from '../likelihoods/gaussian.js';
 import { METHODS } from '../methods/index.js';
 import type { Posterior, SavedPosterior, Settings } from '../methods/method.js';
 import { METHOD_NAMES, type MethodName, type Names } from '../model.js';
@@ -21,7 +21,10 @@ export interface Model {
   names?: Names;
   /** The noise, if it was neither given nor fitted. */
   assumedNoise?: number;
+  /** The rows that only repeat another, if they are many enough to have misled the fit of the noise. */
+  copies?: number;
   outliers: Outliers;
+  coverage?: Coverage;
 }
 
 export interface SavedModel extends Omit<Model, 'posterior'> {
@@ -30,7 +33,15 @@ export interface SavedModel extends Omit<Model, 'posterior'> {
   saved: SavedPosterior;
 }
 
-export function encodeModel({ posterior, mean, names, assumedNoise, outliers }: Model): Uint8Array {
+export function encodeModel({
+  posterior,
+  mean,
+  names,
+  assumedNoise,
+  copies,
+  outliers,
+  coverage,
+}: Model): Uint8Array {
   const { method, noise, count, inducingPoints } = posterior;
   const { kernel, settings } = posterior.context;
   if (isUserDefined(kernel))
@@ -48,6 +59,8 @@ export function encodeModel({ posterior, mean, names, assumedNoise, outliers }: 
     rank: inducingPoints.shape[0],
     settings: { ...settings, pivoting: typeof pivoting === 'object' ? Array.from(pivoting) : pivoting },
     assumedNoise,
+    copies,
+    coverage,
     outliers: outliers.count > 0 ? outliers : undefined,
     ...own.header,
   };
@@ -73,6 +86,14 @@ export function decodeModel(bytes: Uint8Array): SavedModel {
       mean: file.field('mean', is.finite),
       names: readNames(header.names, columns),
       assumedNoise: file.optional('assumedNoise', is.positive),
+      copies: file.optional('copies', is.wholeNumber(1)),
+      coverage:
+        header.coverage === undefined
+          ? undefined
+          : {
+              rows: file.field('coverage.rows', is.wholeNumber(0)),
+              inside: file.field('coverage.inside', is.wholeNumber(0)),
+            },
       outliers: header.outliers === undefined ? NO_OUTLIERS : readOutliers(file),
     };
   });
@@ -82,6 +103,10 @@ function readSettings(file: Reader, rows: number): Settings {
   const pivoting = file.optional<Settings['pivoting']>('settings.pivoting', pivotingConstraint('target'));
   return {
     method: file.field('settings.method', is.oneOf('auto', ...METHOD_NAMES)),
+    neighbours: file.optional(
+      'settings.neighbours',
+      is.number('a count', (n) => Number.isInteger(n) && n >= 1 && n <= LIMITS.neighbours),
+    ),
     rank: file.optional('settings.rank', is.wholeNumber(0)),
     pivoting: typeof pivoting === 'object' ? readIndices(pivoting, 'pivoting', rows) : pivoting,
     tolerance: file.optional('settings.tolerance', is.nonNegative),

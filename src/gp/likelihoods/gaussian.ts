@@ -1,6 +1,7 @@
 /** Gaussian noise, and the rows that it cannot explain. */
 import { take } from '../../core/matrix.js';
-import { rowsOfData, type Conditioned, type Observations } from '../methods/method.js';
+import { quantiles } from '../../linalg/vector.js';
+import { rowsOfData, type Conditioned, type LeftOut, type Observations } from '../methods/method.js';
 import { Nearby } from '../methods/nearby.js';
 import { largest } from '../methods/suspects.js';
 
@@ -82,9 +83,29 @@ function worstOf(count: number, entries: number[][]): Outliers {
   return { count, rows: worst.map(([row]) => row), deviations: worst.map(([, deviation]) => deviation) };
 }
 
-function quantiles(values: Float64Array, ...shares: number[]): number[] {
-  const sorted = values.slice().sort();
-  return shares.map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+/** Some left-out rows, and how many of them were inside their 95% intervals. */
+export interface Coverage {
+  rows: number;
+  inside: number;
+}
+
+export function coverageOf({ errors, variances, typical }: LeftOut, earlier?: Coverage): Coverage {
+  const inside = errors
+    .subarray(0, typical)
+    .filter((error, k) => error ** 2 <= 1.96 ** 2 * variances[k]).length;
+  return { rows: typical + (earlier?.rows ?? 0), inside: inside + (earlier?.inside ?? 0) };
+}
+
+/** The intervals are too narrow if they cover less than this, by more than chance could explain. */
+const LEAST_COVERAGE = 0.9;
+
+export function coverageWarnings({ rows, inside }: Coverage = { rows: 0, inside: 0 }): string[] {
+  if (inside >= LEAST_COVERAGE * rows - 3 * Math.sqrt(LEAST_COVERAGE * (1 - LEAST_COVERAGE) * rows) - 1)
+    return [];
+  return [
+    `the 95% intervals cover only ${Math.round((100 * inside) / rows)}% of the rows that were left out to check them, so ` +
+      'the variances are too small. Let the kernel and the noise be fitted, or give a noise for each row if it varies.',
+  ];
 }
 
 export function outlierWarnings({ count, rows, deviations }: Outliers): string[] {

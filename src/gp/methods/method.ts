@@ -21,6 +21,7 @@ export interface Observations {
 /** What the caller asked of a fit. Whatever is given is a limit, and holds through `update`, `save` and `loadGP`. */
 export interface Settings {
   method: 'auto' | MethodName;
+  neighbours?: number;
   rank?: number;
   pivoting?: RuleName | 'target' | Uint32Array;
   tolerance?: number;
@@ -33,6 +34,8 @@ export interface Context {
   engine: Engine;
   kernel: Kernel;
   settings: Settings;
+  /** Whether the kernel was fitted just now. If the caller chose it, the dense GP with it is the answer to aim for. */
+  trained?: boolean;
 }
 
 /** Leave-one-out predictions of some rows' y: their errors, and their variances with the noise. */
@@ -70,6 +73,8 @@ export interface Posterior {
   predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction>;
   /** Joint draws less their mean, one in each column. */
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix>;
+  /** Some rows' y, with its noise, each given all the other rows. */
+  leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>>;
   /**
    * The posterior after more observations; this one is unchanged. If they are more than it suits, it returns all its
    * observations with them instead, for another method to take.
@@ -91,8 +96,6 @@ export const TYPICAL_QUERIES = 100_000;
 export interface Method {
   /** Roughly the multiply-adds of a fit that a GPU could take. */
   work(settings: Settings, shape: Matrix['shape']): number;
-  /** The most rows that its hyperparameters are worth fitting on. */
-  trainingRows(rows: number): number;
   /** `checkFrom` is the first row whose leave-one-out error is wanted. */
   condition(context: Context, data: Observations, task: Task, checkFrom: number): Promise<Conditioned>;
   /** Reads what `section` wrote, and throws if it is inconsistent. The noise follows it in the file. */

@@ -1,19 +1,23 @@
-/** For a method to which each leave-one-out variance is dear: the few rows that are worth one. */
-import { range } from '../../core/matrix.js';
-import { valueAt, type PerRow } from '../../core/per-row.js';
+/** Picking out the rows that fit worst. */
+import { range, take } from '../../core/matrix.js';
 import { Random } from '../../linalg/random.js';
-import type { LeftOut } from './method.js';
+import type { LeftOut, Prediction } from './method.js';
 
-/** Up to `count` rows at random, and then up to as many whose `misfits` are the largest beside their noise. */
-export function suspects(
-  misfits: Float64Array,
-  noise: PerRow,
-  count: number,
-): Pick<LeftOut, 'rows' | 'typical'> {
-  const n = misfits.length;
-  if (n <= 2 * count) return { rows: range(n), typical: n };
-  const worst = largest(n, count, (i) => Math.abs(misfits[i]) / Math.sqrt(valueAt(noise, i)));
-  return { rows: Uint32Array.from(new Set([...new Random(0).sample(n, count), ...worst])), typical: count };
+const COUNT = 2048;
+
+/** Of every row's leave-one-out prediction: some at random, and then as many whose errors are the largest. */
+export function worthChecking(y: Float64Array, { mean, variance }: Required<Prediction>): LeftOut {
+  const n = y.length;
+  const blind = n <= 2 * COUNT ? range(n) : new Random(0).sample(n, COUNT);
+  const rows = Uint32Array.from(
+    new Set([...blind, ...largest(n, COUNT, (i) => (y[i] - mean[i]) ** 2 / variance[i])]),
+  );
+  return {
+    rows,
+    typical: blind.length,
+    errors: Float64Array.from(rows, (i) => y[i] - mean[i]),
+    variances: take(variance, rows),
+  };
 }
 
 /** The `count` numbers below n with the largest scores above 0, from the largest down. */

@@ -1,31 +1,30 @@
 /** A kernel's hyperparameters and the noise, as one vector of logarithms. */
-import type { Matrix } from '../../core/matrix.js';
 import type { Numbering } from '../../kernels/compile.js';
 import { RECORDS, type Kernel, type LeafKernel } from '../../kernels/kernel.js';
-import { at, type Guess, type PerColumn } from '../../kernels/record.js';
+import { at, optionOf, withOption, type Guess } from '../../kernels/record.js';
 import { columnsRead, isComposite, leaves, mapLeaves } from '../../kernels/structure.js';
-import { moments } from '../../linalg/vector.js';
 
 /** One number in the vector. */
 export interface Parameter {
   /** Which leaf it belongs to, from the left, or −1 for the noise. */
   leaf: number;
   name: string;
-  /** Its place in a list, or undefined if it is one number for all columns. */
+  /** Its place in a list, or undefined if it stands for all the columns. */
   index?: number;
 }
 
-export function optionOf(leaf: LeafKernel, name: string): PerColumn | undefined {
-  return (leaf as unknown as Record<string, PerColumn | undefined>)[name];
-}
+/** A longer list is fitted by one factor for all its values. Fisher's information grows as the square of their number. */
+const LONGEST_LIST = 128;
 
-/** A variance or offset of 0 has no logarithm, and stays 0. */
+/** A variance or offset of 0 has no logarithm, and stays 0. A term with no variance has nothing else to fit. */
 export function parametersOf(kernel: Kernel, fitNoise: boolean): Parameter[] {
   const parameters = leaves(kernel).flatMap((part, leaf) =>
     ['variance', ...RECORDS[part.type].fitted].flatMap((name): Parameter[] => {
       const value = optionOf(part, name);
-      if (!value) return [];
-      return typeof value === 'number' ? [{ leaf, name }] : value.map((_, index) => ({ leaf, name, index }));
+      if (!value || optionOf(part, name.replace(/\w+$/, 'variance')) === 0) return [];
+      return typeof value === 'number' || value.length > LONGEST_LIST
+        ? [{ leaf, name }]
+        : value.map((_, index) => ({ leaf, name, index }));
     }),
   );
   return fitNoise ? [...parameters, { leaf: -1, name: 'noise' }] : parameters;
@@ -53,14 +52,16 @@ export function unpack(
 ): { kernel: Kernel; noise?: number } {
   let leaf = -1;
   const kernel = mapLeaves(template, (part) => {
-    const values: Record<string, number | number[]> = {};
+    const values = new Map<string, number | number[]>();
     leaf++;
     parameters.forEach(({ name, index, leaf: owner }, k) => {
       if (owner !== leaf) return;
-      if (index === undefined) values[name] = Math.exp(logarithms[k]);
-      else ((values[name] ??= []) as number[])[index] = Math.exp(logarithms[k]);
+      const [value, before] = [Math.exp(logarithms[k]), optionOf(part, name)];
+      if (index !== undefined) values.set(name, [...((values.get(name) ?? []) as number[]), value]);
+      else
+        values.set(name, typeof before === 'object' ? before.map((own) => (own * value) / before[0]) : value);
     });
-    return { ...part, ...values } as LeafKernel;
+    return [...values].reduce((changed, [name, value]) => withOption(changed, name, value), part);
   });
   return {
     kernel,
@@ -68,24 +69,22 @@ export function unpack(
   };
 }
 
-/** The mean and spread of each column. A constant one's spread counts as 1. */
-export function describeColumns({ data, shape: [, columns] }: Matrix): Guess['columns'] {
-  return Array.from({ length: columns }, (_, j) => {
-    const { mean, deviation } = moments(data, j, columns);
-    return { mean, spread: deviation || 1 };
-  });
-}
-
-/** The same kernel with values that suit the data. Each later term of a sum is smaller and shorter than the one before. */
-export function scaledToData(kernel: Kernel, { columns, variance, reach }: Guess): Kernel {
+/** The same kernel with values that suit the data. Each later term of a sum is smaller, and nearer to the later reach. */
+export function scaledToData(kernel: Kernel, guess: Guess): Kernel {
+  const { columns, variance, reach, laterReach } = guess;
   if (!isComposite(kernel)) {
     if (kernel.variance === 0) return kernel;
-    const own = { columns: columnsRead(kernel, columns.length).map((j) => columns[j]), variance, reach };
+    const own = { ...guess, columns: columnsRead(kernel, columns.length).map((j) => columns[j]) };
     return { ...kernel, variance, ...RECORDS[kernel.type].start?.(kernel, own) } as LeafKernel;
   }
+  const last = Math.max(kernel.kernels.length - 1, 1);
   const guessFor = (i: number): Guess =>
     kernel.type === 'sum'
-      ? { columns, variance: variance / 10 ** Math.min(i, 3), reach: reach / 3 ** Math.min(i, 4) }
-      : { columns, variance: i === 0 ? variance : 1, reach };
+      ? {
+          ...guess,
+          variance: variance / 10 ** Math.min(i, 3),
+          reach: reach * (laterReach / reach) ** (i / last),
+        }
+      : { ...guess, variance: i === 0 ? variance : 1 };
   return { ...kernel, kernels: kernel.kernels.map((part, i) => scaledToData(part, guessFor(i))) };
 }

@@ -1,6 +1,12 @@
+import type { Batches } from '../../backends/batches.js';
 import type { Matrix } from '../../core/matrix.js';
 import type { PerRow } from '../../core/per-row.js';
 import type { Kernel } from '../../kernels/kernel.js';
+import type { Geometry } from '../../neighbours/metric.js';
+import type { Index } from '../../neighbours/search.js';
+import type { Sites } from '../../neighbours/sites.js';
+import type { Engine } from '../../operators/engine.js';
+import type { Replicates } from './replicates.js';
 
 export interface TrainingProblem {
   x: Matrix;
@@ -14,3 +20,25 @@ export interface TrainingProblem {
   fitNoise: boolean;
   seed: number;
 }
+
+/** A problem's rows as training reads them. If the noise is fitted, a site's is one over its number of rows. */
+export interface Layout {
+  sites: Sites;
+  replicates: Replicates;
+  /** By the columns in units of their spreads. */
+  index: Index;
+  geometry: Geometry;
+  cpu: Engine;
+  batches: Batches;
+  fitNoise: boolean;
+  leastNoise: number;
+}
+
+/** A kernel, and a factor for the sites' noise. */
+export interface Values {
+  kernel: Kernel;
+  noise: number;
+}
+
+/** Up to this many sites, a fit ends on the exact likelihood. */
+export const EXACT_SITES = 512;

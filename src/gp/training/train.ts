@@ -1,128 +1,110 @@
 /**
- * Fits hyperparameters by the exact marginal likelihood of a sample, in f64. An evaluation costs n³, so several
- * starts are tried on a small sample, and the best is refined on larger ones.
+ * Fits hyperparameters by Fisher scoring on a sample of the terms of Vecchia's likelihood, in f64 on the CPU. Neighbours
+ * come from all the rows, so the sample sees the finest scale in the data at a cost that does not grow with them.
  */
-import { range, take, takeRows } from '../../core/matrix.js';
-import { valuesAt, type PerRow } from '../../core/per-row.js';
+import type { PerRow } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import { readKernel, type Kernel } from '../../kernels/kernel.js';
-import { minimize, type Curvature, type Evaluation } from '../../linalg/lbfgs.js';
-import { Random } from '../../linalg/random.js';
+import { withOption } from '../../kernels/record.js';
+import { mapLeaves } from '../../kernels/structure.js';
 import { dot } from '../../linalg/vector.js';
+import { columnsOf, Geometry } from '../../neighbours/metric.js';
+import { Index } from '../../neighbours/search.js';
+import { mergeRows } from '../../neighbours/sites.js';
 import type { Engine } from '../../operators/engine.js';
 import { leastFittedNoise, resolvableNoise } from '../accuracy.js';
-import { Coordinates } from './coordinates.js';
-import { DenseLikelihood } from './likelihood.js';
-import { describeColumns, pack, parametersOf, scaledToData, unpack } from './parameters.js';
-import type { TrainingProblem } from './problem.js';
+import { Objective, type Contender } from './objective.js';
+import { scaledToData } from './parameters.js';
+import { EXACT_SITES, type Layout, type TrainingProblem, type Values } from './problem.js';
+import { Race } from './race.js';
+import { replicatesOf } from './replicates.js';
+import { climb } from './scoring.js';
+import { startingKernels } from './starts.js';
 
 export interface Trained {
   kernel: Kernel;
   noise: PerRow;
   /** The noise, if it was neither given nor fitted. */
   assumedNoise?: number;
+  /** The rows that only repeat another, if they are many enough to have misled the fit of the noise. */
+  copies?: number;
 }
 
-/** The rows in each stage, and the most evaluations that it gets. */
-const STAGES = [
-  { rows: 320, evaluations: 50 },
-  { rows: 1024, evaluations: 30 },
-  { rows: 2048, evaluations: 10 },
-  { rows: 4096, evaluations: 6 },
-];
-/** The starts' lengthscales, relative to the spread of the points. */
-const REACHES = [1, 0.15, 0.02];
 /** The noise starts at this share of the targets' variance. */
 const FIRST_NOISE = 0.05;
+/** Roughly the multiply-adds of training, for each site of a small problem. It decides whether threads are worth starting. */
+const WORK_PER_SITE = 1e6;
+/** With no more sites than this, Vecchia's likelihood is exact. */
+const FEWEST_APPROXIMATE = 32;
 
-/** Fits what the problem asks for on at most `mostRows` rows, and guesses whatever else is not given. */
-export async function train(
-  problem: TrainingProblem,
-  mostRows: number,
-  engine: Engine,
-  task: Task,
-): Promise<Trained> {
-  const { x, y, kernel, kernelGiven, fitKernel } = problem;
-  const n = y.length;
+export async function train(problem: TrainingProblem, engine: Engine, task: Task): Promise<Trained> {
+  const { x, y, kernel, kernelGiven, fitKernel, fitNoise, seed } = problem;
   if (!fitKernel && kernelGiven && problem.noise !== undefined) return { kernel, noise: problem.noise };
-  const [columns, variance] = [describeColumns(x), dot(y, y) / n || 1];
-  const guesses = REACHES.map((reach) => scaledToData(kernel, { columns, variance, reach }));
+  const [geometry, variance] = [new Geometry(x), dot(y, y) / y.length || 1];
+  const natural = scaledToData(kernel, { columns: geometry.columns, variance, reach: 1, laterReach: 1 });
   const guessed = {
-    kernel: kernelGiven ? kernel : readKernel(guesses[0]),
+    kernel: kernelGiven ? kernel : readKernel(natural),
     noise: problem.noise ?? FIRST_NOISE * variance,
   };
   if (!fitKernel)
     return { ...guessed, assumedNoise: problem.noise === undefined ? FIRST_NOISE * variance : undefined };
   // The likelihood of one point, or of a constant, has no maximum.
-  if (n < 2 || y.every((value) => value === 0)) return guessed;
+  if (y.length < 2 || y.every((value) => value === 0)) return guessed;
 
-  const parameters = parametersOf(kernel, problem.fitNoise);
-  const scaled = guesses.map((guess) => pack(parameters, guess, FIRST_NOISE * variance));
-  const given = pack(parameters, kernel, typeof guessed.noise === 'number' ? guessed.noise : NaN);
-  const starts = kernelGiven ? [given, ...scaled] : scaled;
-  const coordinates = new Coordinates(
-    parameters,
-    kernel,
-    columns,
-    leastFittedNoise(variance, engine),
-    scaled[0],
-    starts,
-  );
-
-  const stages = STAGES.filter(({ rows }, i) => i === 0 || (STAGES[i - 1].rows < n && rows <= mostRows));
-  const order =
-    n > STAGES[0].rows ? new Random(problem.seed).sample(n, stages[stages.length - 1].rows) : range(n);
-  const arena = await engine.arena();
-  const costOf = (rows: number): number => Math.ceil((Math.min(rows, n) / STAGES[0].rows) ** 2.5);
-  const total = stages.reduce(
-    (sum, { rows, evaluations }, i) => sum + costOf(rows) * evaluations * (i === 0 ? starts.length : 1),
-    0,
-  );
-  let done = 0;
-
-  let contenders = starts.map((start) => ({
-    x: coordinates.from(start),
-    value: 0,
-    curvature: [] as Curvature,
-  }));
-  const best = (): (typeof contenders)[number] => contenders.reduce((a, b) => (b.value < a.value ? b : a));
-  for (const stage of stages) {
-    const rows = order.subarray(0, stage.rows);
-    const likelihood = new DenseLikelihood(takeRows(x, rows), take(y, rows), parameters, arena);
-    const fixedNoise = valuesAt(guessed.noise, rows);
-    const last = stage === stages.at(-1);
-    const evaluate = async (point: Float64Array): Promise<Evaluation> => {
-      const { kernel: trial, noise = fixedNoise } = unpack(parameters, kernel, coordinates.to(point));
-      const evaluation = await likelihood.evaluate(trial, noise, task);
-      await task.progress('hyperparameters', (done = Math.min(total, done + costOf(stage.rows))), total);
-      return coordinates.objective(point, evaluation, rows.length, !last);
-    };
-    const descend = async (evaluations: number, gain: number): Promise<void> => {
-      for (const [i, { x: start, curvature }] of contenders.entries())
-        contenders[i] = await minimize(evaluate, start, {
-          evaluations,
-          tolerance: gain / rows.length,
-          curvature,
-        });
-    };
-    if (contenders.length > 1 && stage !== stages[0]) {
-      // More rows can show what fewer took for noise, so the starts are ranked again before all but one are dropped.
-      for (const contender of contenders) contender.value = (await evaluate(contender.x)).value;
-      contenders = [best()];
-    }
-    await descend(stage.evaluations, 0.02);
-    if (last && stage === stages[0]) {
-      // So few rows are cheap enough to run the best start to its end.
-      contenders = [best()];
-      await descend(200, 1e-4);
-    }
-  }
-  // No start had a finite likelihood. The factorization, which comes next, will say what is wrong with the kernel.
-  if (best().value === Infinity) return guessed;
-  await task.progress('hyperparameters', total, total);
-  const { kernel: fitted, noise } = unpack(parameters, kernel, coordinates.to(best().x));
+  const cpu = await engine.inDouble();
+  const columns = columnsOf(kernel, x.shape[1]);
+  const sites = await mergeRows({ x, y, noise: fitNoise ? 1 : guessed.noise }, columns, { seed }, task);
+  const index = await new Index(geometry.standard(kernel)).extended(sites, task);
+  const replicates = replicatesOf(sites, y);
+  const leastNoise = leastFittedNoise(variance, engine);
+  const fitted = await task.using(cpu.batches(WORK_PER_SITE * index.count), async (batches) => {
+    const layout = { sites, replicates, index, geometry, cpu, batches, fitNoise, leastNoise };
+    const noise = FIRST_NOISE * variance;
+    const starts = (await startingKernels(problem, layout, variance, task)).map((start) => ({
+      kernel: start,
+      noise: start === kernel && typeof problem.noise === 'number' ? problem.noise : noise,
+    }));
+    return maximise(problem, layout, { kernel: natural, noise }, starts, task);
+  });
+  if (!fitted) return guessed;
+  if (!fitNoise) return { kernel: readKernel(fitted.kernel), noise: guessed.noise };
   return {
-    kernel: readKernel(fitted),
-    noise: noise === undefined ? guessed.noise : resolvableNoise(noise, variance, fitted, x),
+    kernel: readKernel(fitted.kernel),
+    noise: resolvableNoise(fitted.noise, variance, fitted.kernel, x),
+    copies: replicates.copies >= y.length / 4 ? replicates.copies : undefined,
   };
+}
+
+async function maximise(
+  { kernelGiven, seed }: TrainingProblem,
+  layout: Layout,
+  natural: Values,
+  starts: Values[],
+  task: Task,
+): Promise<Values | undefined> {
+  const whole = new Objective(layout, natural, starts);
+  // A rough term that the data do not call for would pass some of the noise off as signal.
+  const smoothed = ({ point }: Contender): Contender | undefined => {
+    if (kernelGiven || !isRough(natural.kernel)) return undefined;
+    const [centre, own] = [natural, whole.valuesAt(point)].map(withoutRough);
+    return new Objective(layout, centre, [own]).enter(own);
+  };
+  const { count } = layout.index;
+  const best = await new Race(count, seed, task).run(
+    starts.map((start) => whole.enter(start)),
+    smoothed,
+  );
+  if (!best) return undefined;
+  const { objective, point } = best;
+  if (count <= FEWEST_APPROXIMATE || count > EXACT_SITES) return objective.valuesAt(point);
+  const limits = { steps: 12, gain: 0.003, bounds: objective.prior.bounds, secants: 8 };
+  return objective.valuesAt((await climb(await objective.dense(best, task), point, limits)).point);
+}
+
+function isRough(kernel: Kernel): boolean {
+  return kernel.type === 'matern' && kernel.rough !== undefined;
+}
+
+function withoutRough({ kernel, noise }: Values): Values {
+  return { kernel: mapLeaves(kernel, (leaf) => withOption(leaf, 'rough.variance', 0)), noise };
 }

@@ -1,6 +1,6 @@
 import * as is from '../../core/constraints.js';
 import type { Profile } from '../program.js';
-import { defineKernel } from '../record.js';
+import { defineKernel, PER_COLUMN, type LeafTerm, type PerColumn } from '../record.js';
 import {
   inLengthscales,
   squaredDistance,
@@ -14,7 +14,14 @@ type Smoothness = 0.5 | 1.5 | 2.5;
 
 export interface MaternKernel extends Stationary<'matern'> {
   readonly nu: Smoothness;
+  /** Adds a Matérn 1/2 with these lengthscales, whose variance is this multiple of the kernel's. */
+  readonly rough?: { readonly lengthscale: PerColumn; readonly variance: number };
 }
+
+type Options = StationaryOptions & {
+  nu?: Smoothness;
+  rough?: Pick<StationaryOptions, 'lengthscale' | 'variance'>;
+};
 
 /** The cap keeps ∞ × 0 out: e^(−t) is already 0 there. */
 function decaying(polynomial: (t: number) => number, s: number): number {
@@ -44,23 +51,47 @@ const PROFILES: Record<Smoothness, Profile> = {
 };
 
 /** e^(−r), (1 + √3 r) e^(−√3 r) or (1 + √5 r + 5r²/3) e^(−√5 r), for nu 0.5, 1.5 (the default) or 2.5. */
-export const matern = defineKernel<MaternKernel, StationaryOptions & { nu?: Smoothness }>({
+export const matern = defineKernel<MaternKernel, Options>({
   type: 'matern',
   options: { nu: is.oneOf(0.5, 1.5, 2.5), ...STATIONARY_OPTIONS },
   defaults: { nu: 1.5, lengthscale: 1 },
+  groups: {
+    rough: {
+      options: { lengthscale: PER_COLUMN, variance: is.nonNegative },
+      defaults: { lengthscale: 1, variance: 1 },
+    },
+  },
   names: { matern: {}, matern12: { nu: 0.5 }, matern32: { nu: 1.5 }, matern52: { nu: 2.5 } },
-  fitted: ['lengthscale'],
+  fitted: ['lengthscale', 'rough.variance', 'rough.lengthscale'],
   stationary: true,
   formula:
-    ({ nu, lengthscale }, dims) =>
+    ({ nu, lengthscale, rough }, dims) =>
     (a, b) =>
-      decaying(POLYNOMIALS[nu], 2 * nu * squaredDistance(a, b, dims, lengthscale)),
-  terms: ({ nu, lengthscale }, dims, extent) => [
-    {
+      decaying(POLYNOMIALS[nu], 2 * nu * squaredDistance(a, b, dims, lengthscale)) +
+      (rough
+        ? rough.variance * decaying(POLYNOMIALS[0.5], squaredDistance(a, b, dims, rough.lengthscale))
+        : 0),
+  terms({ nu, lengthscale, rough }, dims, extent) {
+    const term = (order: Smoothness, scale: PerColumn, by?: string): LeafTerm => ({
       metric: 'squared',
-      profile: PROFILES[nu],
-      ...inLengthscales(lengthscale, dims, extent, Math.sqrt(2 * nu)),
-    },
-  ],
-  start: startLengthscale,
+      profile: PROFILES[order],
+      ...inLengthscales(scale, dims, extent, Math.sqrt(2 * order), by),
+    });
+    const second = rough?.variance
+      ? [
+          {
+            ...term(0.5, rough.lengthscale, 'rough.lengthscale'),
+            scale: rough.variance,
+            scaledBy: 'rough.variance',
+          },
+        ]
+      : [];
+    return [term(nu, lengthscale), ...second];
+  },
+  start(kernel, guess) {
+    const smooth = startLengthscale(kernel, guess);
+    if (!kernel.rough?.variance) return smooth;
+    const rough = { ...startLengthscale(kernel.rough, { ...guess, reach: guess.laterReach }), variance: 1 };
+    return { ...smooth, variance: guess.variance / 2, rough };
+  },
 });

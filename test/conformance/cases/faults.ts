@@ -46,6 +46,8 @@ export default {
       ],
       ['hyperparameters', (options) => fit(x, y, options)],
       ['accumulate', (options) => fit(x, y, { ...options, ...given })],
+      ['leave one out', (options) => fit(x, y, { ...options, ...given, neighbours: 4 })],
+      ['neighbours', async (options) => (await fit(x, y, { ...given, neighbours: 4 })).predict(x, options)],
       ['mean', async (options) => (await fit(x, y, given)).predict(x, options)],
     ];
     for (const [phase, call] of calls) {

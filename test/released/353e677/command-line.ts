@@ -143,7 +143,11 @@ describe('the command line', () => {
       'height',
     ]);
     expect(['lowRank', 'exact', 'neighbours']).toContain(report.method);
-    expect(report.kernel).toMatchObject({ type: 'matern', nu: 1.5 });
+    expect(report.kernel).toMatchObject({
+      type: 'matern',
+      nu: expect.any(Number),
+      variance: expect.any(Number),
+    });
     expect(report.kernel.lengthscale).toHaveLength(2);
     expect(report.warnings).toBeInstanceOf(Array);
     expect(report.heldOut.rows).toBe(4);

@@ -142,7 +142,7 @@ describe('fitGP', () => {
     const [inputs, targets] = [points.map(raw), observe(points).map((value) => 1000 * value)];
     const gp = await fitGP(inputs, targets);
     expect(['lowRank', 'exact', 'neighbours']).toContain(gp.method);
-    expect(gp.kernel).toMatchObject({ type: 'matern', nu: 1.5 });
+    expect(gp.kernel).toMatchObject({ type: 'matern', nu: expect.any(Number), variance: expect.any(Number) });
     expect(gp.kernel.lengthscale).toHaveLength(2);
     expect(gp.names).toBeUndefined();
     expectClose(Math.log2(gp.noise), Math.log2(5000), 1);

@@ -183,6 +183,15 @@ export class DensePosterior extends ExactBase implements Posterior {
     );
   }
 
+  async leaveOneOut(rows: Uint32Array): Promise<Required<Prediction>> {
+    const { y, alpha } = this.state;
+    const precisions = await inverseDiagonal(this.factor.basis.triangle, 0, await this.engine.arena());
+    return {
+      mean: Float64Array.from(rows, (i) => y[i] - alpha[i] / precisions[i]),
+      variance: Float64Array.from(rows, (i) => 1 / precisions[i]),
+    };
+  }
+
   async updated(more: Observations, task: Task): Promise<Conditioned | Observations> {
     const { context, count } = this;
     const all = joinObservations(this.state, more);

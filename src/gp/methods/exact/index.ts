@@ -14,8 +14,6 @@ export const exact: Method = {
     if (solvesDensely(settings, rows)) return 0;
     return workOf(shape, { rank: Math.min(settings.rank ?? USUAL_RANK, rows), evaluations: 10 * rows });
   },
-  // It gains from finer detail than a low rank can hold, and from four times these rows the solve costs as much.
-  trainingRows: (rows) => (rows >= 4 * 4096 ? 4096 : 2048),
   condition(context, data, task, checkFrom) {
     const solver = solvesDensely(context.settings, data.y.length, context.engine)
       ? DensePosterior

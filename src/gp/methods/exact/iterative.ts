@@ -24,8 +24,8 @@ import {
   type Posterior,
   type Prediction,
 } from '../method.js';
+import { leftOutOf, plainPredictor, withoutRows } from '../neighbours/predictor.js';
 import { solveWeights, type Start } from './fit.js';
-import { leftOutNearby } from './nearby.js';
 import { solveQueries } from './queries.js';
 import { ExactBase, sensitivityOf, type ExactState } from './state.js';
 
@@ -47,7 +47,10 @@ export class IterativePosterior extends ExactBase implements Posterior {
   ): Promise<Conditioned> {
     const { engine, state } = await solveWeights(context, data, task, start);
     const posterior = await IterativePosterior.open(context, engine, state);
-    return { posterior, leftOut: await leftOutNearby(posterior.double, state, checkFrom, task) };
+    return {
+      posterior,
+      leftOut: await leftOutOf(await plainPredictor(context, state, task), state, checkFrom, task),
+    };
   }
 
   static async open(context: Context, engine: Engine, state: ExactState): Promise<IterativePosterior> {
@@ -141,6 +144,11 @@ export class IterativePosterior extends ExactBase implements Posterior {
       entries.forEach((_, i) => (entries[i] = dot(row(root, i), z)));
     });
     return transpose(draws);
+  }
+
+  /** The model is too large to invert, so each row is predicted from its neighbours. */
+  async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
+    return withoutRows(await plainPredictor(this.context, this.state, task), this.state, rows, task);
   }
 
   updated(more: Observations, task: Task): Promise<Conditioned> {

@@ -43,6 +43,17 @@ export async function absorb(
   }
 }
 
+/** The same with no new pivots. */
+export async function absorbAll(
+  engine: Engine,
+  kernel: Kernel,
+  prior: LowRankState,
+  data: Observations,
+  task: Task,
+): Promise<LowRankState> {
+  return (await stream(engine, kernel, prior, data, false, task)).state;
+}
+
 /** Half by what they leave unexplained, and half evenly. */
 function worstAndSpread(strays: number[], sampler: Sampler): number[] {
   const random = new Random(0);

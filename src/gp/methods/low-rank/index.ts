@@ -1,15 +1,15 @@
 /** `method: 'lowRank'`: choose pivots, and stream every row through them. */
 import { workOf } from '../../../backends/backend.js';
 import { messageOf, PivcholError } from '../../../core/errors.js';
-import { asColumn, rowRange, takeRows } from '../../../core/matrix.js';
-import { leastOf, reciprocals, valuesFrom, weighted } from '../../../core/per-row.js';
+import { asColumn, takeRows } from '../../../core/matrix.js';
+import { leastOf, reciprocals, weighted } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import { isUserDefined } from '../../../kernels/structure.js';
 import { dot, maxAbs } from '../../../linalg/vector.js';
 import {
   ALLOWED_ERROR,
-  HIGHEST_RANK,
   isSingleEnough,
+  HIGHEST_RANK,
   NEGLIGIBLE_TRACE,
   USUAL_RANK,
   widened,
@@ -23,16 +23,16 @@ import {
   type Observations,
 } from '../method.js';
 import { emptySums } from '../sums.js';
+import { worthChecking } from '../suspects.js';
 import { absorb } from './absorb.js';
-import { design } from './plan.js';
+import { design, type Defaults } from './plan.js';
 import { LowRankPosterior } from './posterior.js';
 import { solve } from './solution.js';
 import { bindTo, fromVersion1, readState, triangleOf, type LowRankState } from './state.js';
 
 export const lowRank: Method = {
   work: ({ rank = USUAL_RANK }, shape) => workOf(shape, { rank: Math.min(rank, shape[0]) }),
-  trainingRows: () => 2048,
-  condition,
+  condition: conditionOnLowRank,
   fromVersion1,
   read(file, sizes) {
     const state = readState(file, sizes);
@@ -58,32 +58,41 @@ export const lowRank: Method = {
   },
 };
 
-async function condition(
+export async function conditionOnLowRank(
   context: Context,
   data: Observations,
   task: Task,
   checkFrom: number,
+  defaults: Defaults = { rule: 'target', ceiling: HIGHEST_RANK },
 ): Promise<Conditioned> {
-  let posterior = await fit(context, data, task);
-  if (posterior.needsDouble) posterior = await fit(context, data, task, await widened(posterior.engine));
+  let posterior = await fit(context, data, defaults, task);
+  if (posterior.needsDouble)
+    posterior = await fit(context, data, defaults, task, await widened(posterior.engine));
   const misfits = await posterior.misfits(data, task);
-  const checked = {
-    x: rowRange(data.x, checkFrom, Infinity),
-    y: data.y.subarray(checkFrom),
-    noise: valuesFrom(data.noise, checkFrom),
+  const fitted = await posterior.leftOut(data, misfits, task);
+  const [y, mean, variance] = [data.y, fitted.mean, fitted.variance].map((values) =>
+    values.subarray(checkFrom),
+  );
+  return {
+    posterior: Object.assign(await withTighterBounds(posterior, data, misfits, task), { fitted }),
+    leftOut: worthChecking(y, { mean, variance }),
   };
-  const leftOut = await posterior.leftOut(checked, misfits.subarray(checkFrom), task);
-  return { posterior: await withTighterBounds(posterior, data, misfits, task), leftOut };
 }
 
 async function fit(
   context: Context,
   data: Observations,
+  defaults: Defaults,
   task: Task,
   start = context.engine,
 ): Promise<LowRankPosterior> {
   const { kernel, settings } = context;
-  const { engine, pivots: rows, enough, worst } = await design({ ...context, engine: start }, data, task);
+  const {
+    engine,
+    pivots: rows,
+    enough,
+    worst,
+  } = await design({ ...context, engine: start }, data, defaults, task);
   const pivots = takeRows(data.x, rows);
   const operator = await bindTo(engine, kernel, { pivots });
   const tolerated =
@@ -97,7 +106,7 @@ async function fit(
   };
   // Pivots that were enough for a sample can miss the few rows that lie farthest out.
   const growth = {
-    ceiling: enough && settings.tolerance === undefined ? (settings.rank ?? HIGHEST_RANK) : 0,
+    ceiling: enough && settings.tolerance === undefined ? (settings.rank ?? defaults.ceiling) : 0,
     isWanted: async ({ triangle, sums }: LowRankState) =>
       (await solve(triangle, sums, data.noise, await engine.arena())).truncation.within > ALLOWED_ERROR,
   };

@@ -7,7 +7,6 @@ import type { Engine } from '../../../operators/engine.js';
 import {
   ALLOWED_ERROR,
   firstEngine,
-  HIGHEST_RANK,
   isSingleEnough,
   NEGLIGIBLE_TRACE,
   USUAL_RANK,
@@ -34,14 +33,21 @@ export interface Design {
   worst: number;
 }
 
+/** What holds where the caller names no rule and no rank. */
+export interface Defaults {
+  rule: 'target' | 'random';
+  ceiling: number;
+}
+
 export async function design(
   { engine, kernel, settings }: Context,
   data: Observations,
+  { rule, ceiling: highest }: Defaults,
   task: Task,
 ): Promise<Design> {
   const { seed, tolerance } = settings;
   const n = data.y.length;
-  const ceiling = Math.min(settings.rank ?? HIGHEST_RANK, n);
+  const ceiling = Math.min(settings.rank ?? highest, n);
   let plan: Plan = {
     engine: await firstEngine(engine, kernel, data.x, data.noise),
     rank: Math.min(settings.rank ?? USUAL_RANK, n),
@@ -49,7 +55,7 @@ export async function design(
   };
   for (;;) {
     // Past the usual rank the factor is meant to leave nothing that matters, so y has no more to say in it.
-    const pivoting = settings.pivoting ?? (plan.rank > (settings.rank ?? USUAL_RANK) ? 'random' : 'target');
+    const pivoting = settings.pivoting ?? (plan.rank > (settings.rank ?? USUAL_RANK) ? 'random' : rule);
     const outcome = await withPivots(
       plan.engine,
       kernel,

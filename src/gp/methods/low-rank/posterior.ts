@@ -3,7 +3,8 @@
  * f = lᵀβ + e. The weights β have prior N(0, I) and posterior N(A⁻¹LᵀWy, A⁻¹), with A = I + LᵀWL. The part e that the
  * factor leaves unexplained keeps its prior, whose variance is the point's residual.
  */
-import { asColumn, concatenate, take, takeRows, type Matrix } from '../../../core/matrix.js';
+import { invalid } from '../../../core/errors.js';
+import { asColumn, concatenate, take, type Matrix } from '../../../core/matrix.js';
 import { joinValues, valueAt, type PerRow } from '../../../core/per-row.js';
 import { firstNonFinite } from '../../../core/points.js';
 import type { Task } from '../../../core/task.js';
@@ -28,9 +29,9 @@ import {
 import type { Section } from '../../file/container.js';
 import type { LogLikelihood } from '../../model.js';
 import { drawFrom } from '../draws.js';
-import type { Conditioned, Context, LeftOut, Observations, Posterior, Prediction } from '../method.js';
+import type { Conditioned, Context, Observations, Posterior, Prediction } from '../method.js';
 import { likelihoodBounds } from '../sums.js';
-import { suspects } from '../suspects.js';
+import { worthChecking } from '../suspects.js';
 import { absorb } from './absorb.js';
 import { fitForSingle } from './rebase.js';
 import { solve, type Solution } from './solution.js';
@@ -38,10 +39,11 @@ import { bindTo, writeState, type LowRankState } from './state.js';
 
 /** Draws follow the unexplained part's correlations up to this many more columns. */
 const SAMPLING_RANK = 2048;
-const SUSPECTS = 1024;
 
 export class LowRankPosterior implements Posterior {
   readonly method = 'lowRank';
+  /** Every row's `leftOut`, which only a fit can find. */
+  fitted?: Required<Prediction>;
   private whitened?: Basis;
 
   static async open(
@@ -108,7 +110,7 @@ export class LowRankPosterior implements Posterior {
     return [
       `rank ${this.basis.rank} is too low for this kernel: the variance that it leaves unexplained is on average ` +
         `${Number((unexplained / count).toPrecision(2))} times the noise, so ${describeError(within)}. ` +
-        `${remedy}, or use method: 'exact'.`,
+        `${remedy}, or use method: 'neighbours' or method: 'exact'.`,
       ...roundingWarnings(this.engine.precision, this.rounding),
     ];
   }
@@ -169,10 +171,16 @@ export class LowRankPosterior implements Posterior {
     return mean;
   }
 
-  /** Leaving out a row of leverage h = lᵀA⁻¹l / noise divides its misfit, and the variance of that, by 1 − h. */
-  async leftOut({ x, noise }: Observations, misfits: Float64Array, task: Task): Promise<LeftOut> {
-    const { rows, typical } = suspects(misfits, noise, SUSPECTS);
-    const errors = take(misfits, rows);
+  /**
+   * Each row's y given the others. Leaving out a row of leverage h = lᵀA⁻¹l / noise divides its misfit, and the variance
+   * of that, by 1 − h.
+   */
+  async leftOut(
+    { x, y, noise }: Observations,
+    misfits: Float64Array,
+    task: Task,
+  ): Promise<Required<Prediction>> {
+    const mean = new Float64Array(y.length);
     // Rounding would be all that is left of a smaller 1 − h.
     const least = Math.min(
       1,
@@ -181,17 +189,22 @@ export class LowRankPosterior implements Posterior {
     // What the factor leaves unexplained in the other rows disturbs this one's prediction as more noise would.
     const { unexplained: trace, count } = this.working.sums.totals;
     const leaveOut = (unexplained: number, learned: number, _: number, k: number): number => {
-      const own = valueAt(noise, rows[k]);
+      const own = valueAt(noise, k);
       const rest = Math.max(1 - learned / own, least);
-      errors[k] /= rest;
+      mean[k] = y[k] - misfits[k] / rest;
       return (own * (1 + trace / count)) / rest + unexplained / rest ** 2;
     };
-    return {
-      rows,
-      typical,
-      errors,
-      variances: await this.variances(takeRows(x, rows), leaveOut, task.silent()),
-    };
+    return { mean, variance: await this.variances(x, leaveOut, task) };
+  }
+
+  async leaveOneOut(rows: Uint32Array): Promise<Required<Prediction>> {
+    if (!this.fitted) {
+      throw invalid(
+        "leaveOneOut: a 'lowRank' model keeps no rows, so it has this only as it was fitted, and not after an update " +
+          "or a load. Fit it again, or use method: 'neighbours'.",
+      );
+    }
+    return { mean: take(this.fitted.mean, rows), variance: take(this.fitted.variance, rows) };
   }
 
   async updated(more: Observations, task: Task): Promise<Conditioned> {
@@ -215,7 +228,8 @@ export class LowRankPosterior implements Posterior {
       await firstEngine(this.engine, kernel, concatenate([this.inducingPoints, more.x]), more.noise),
     );
     if (posterior.needsDouble) posterior = await on(await widened(this.engine));
-    return { posterior, leftOut: await posterior.leftOut(more, await posterior.misfits(more, task), task) };
+    const leftOut = await posterior.leftOut(more, await posterior.misfits(more, task), task);
+    return { posterior, leftOut: worthChecking(more.y, leftOut) };
   }
 
   section(): Section {

@@ -1,0 +1,142 @@
+/** The batched operations in plain f64 loops. */
+import { row, rowsOf, takeRows, zeros, type Floats } from '../../core/matrix.js';
+import { breathe } from '../../core/task.js';
+import { differentiable } from '../../kernels/derivatives.js';
+import { cholesky, solveLower, solveUpper } from '../../linalg/triangular.js';
+import { addScaled, dot } from '../../linalg/vector.js';
+import {
+  CELL,
+  cellWords,
+  COLUMN_WORDS,
+  NO_ROW,
+  ORIGIN,
+  type Batches,
+  type LocalBatch,
+  type LocalKernel,
+  type Nearest,
+  type Regressions,
+  type Score,
+  type ScoreBatch,
+  type SearchBatch,
+} from '../batches.js';
+
+export const plainBatches: Required<Batches> = {
+  depth: 1,
+  work: 1e8,
+  room: 2 ** 23,
+  search,
+  regress,
+  score,
+  dispose() {},
+};
+
+async function search({ cells, weights, queries, scopes, count }: SearchBatch): Promise<Nearest> {
+  const [n, columns] = [scopes.length / 2, weights.length];
+  const ids = new Uint32Array(cells.buffer, cells.byteOffset, cells.length);
+  const result = { rows: new Uint32Array(n * count).fill(NO_ROW), distances: new Float32Array(n * count) };
+  for (let q = 0; q < n; q++) {
+    let [found, bar] = [[] as { id: number; distance: number }[], Infinity];
+    const prune = (): typeof found =>
+      (found = found.sort((a, b) => a.distance - b.distance || a.id - b.id).slice(0, count));
+    for (let cell = 0; cell < cells.length; cell += cellWords(columns)) {
+      for (let i = 0; i < CELL; i++) {
+        if (ids[cell + i] >= scopes[2 * q]) continue;
+        let distance = 0;
+        for (let j = 0, at = cell + CELL, k = 2 * q * columns; j < columns; j++, at += COLUMN_WORDS, k += 2)
+          distance +=
+            (weights[j] * (cells[at + i] - (queries[k] - cells[at + ORIGIN] + queries[k + 1]))) ** 2;
+        if (distance <= bar && found.push({ id: ids[cell + i], distance }) === 2 * count)
+          bar = prune()[count - 1].distance;
+      }
+    }
+    prune().forEach(({ id, distance }, k) => {
+      result.rows[q * count + k] = id;
+      result.distances[q * count + k] = distance;
+    });
+    await breathe();
+  }
+  return result;
+}
+
+async function regress(kernel: LocalKernel, batch: LocalBatch): Promise<Regressions> {
+  const { table, queries, candidates, steps, tolerance, floor } = batch;
+  const n = queries.variances.length;
+  const size = candidates.length / n;
+  const [points, explained] = [rowsOf(table.features), rowsOf(table.explained)];
+  const factor = rowsOf(zeros(size, steps));
+  const rows = new Uint32Array(n * steps).fill(NO_ROW);
+  const [weights, variances] = [new Float64Array(n * steps), Float64Array.from(queries.variances)];
+  for (let q = 0; q < n; q++) {
+    const set = Array.from(candidates.subarray(q * size, (q + 1) * size)).filter((i) => i !== NO_ROW);
+    const column = (point: Floats, own: Floats): number[] =>
+      set.map((i) => kernel.value(points[i], point) - dot(explained[i], own));
+    const covariances = column(row(queries.features, q), row(queries.explained, q));
+    const residuals = set.map((i) => table.variances[i]);
+    const [pivots, entries]: number[][] = [[], []];
+    for (let j = 0; j < steps && variances[q] > floor; j++) {
+      const gains = residuals.map((residual, i) => (residual > floor ? covariances[i] ** 2 / residual : -1));
+      const p = gains.reduce((best, gain, i) => (gain > gains[best] ? i : best), 0);
+      if (!(gains[p] >= tolerance * variances[q])) break;
+      const root = Math.sqrt(residuals[p]);
+      entries.push(covariances[p] / root);
+      column(points[set[p]], explained[set[p]]).forEach((value, i) => {
+        if (residuals[i] <= floor) return;
+        factor[i][j] = i === p ? root : (value - dot(factor[i], factor[p], j)) / root;
+        covariances[i] -= entries[j] * factor[i][j];
+        residuals[i] = i === p ? 0 : residuals[i] - factor[i][j] ** 2;
+      });
+      variances[q] -= gains[p];
+      rows[q * steps + j] = set[p];
+      pivots.push(p);
+    }
+    weights.set(
+      solveUpper(
+        pivots.map((p) => factor[p]),
+        Float64Array.from(entries),
+      ),
+      q * steps,
+    );
+    await breathe();
+  }
+  return { rows, weights, variances };
+}
+
+async function score(batch: ScoreBatch): Promise<Score> {
+  const { expression, dependencies, parameters, noiseAt, features, y, noise, sets, size } = batch;
+  const [gradient, shares, slopes] = [0, 1, 2].map(() => new Float64Array(parameters));
+  const sums = { value: 0, gradient, shares, information: new Float64Array(parameters ** 2) };
+  for (let first = 0; first < sets.length; first += size) {
+    const set = sets.subarray(first, first + size).filter((i) => i !== NO_ROW);
+    const [n, last] = [set.length, set.length - 1];
+    const kernel = differentiable(expression, dependencies, takeRows(features, set), slopes);
+    const factor = zeros(n, n);
+    rowsOf(factor).forEach((entries, i) => {
+      entries.set(kernel.forward(i, n));
+      entries[i] += noise[set[i]];
+    });
+    if (!(await cholesky(factor))) return { ...sums, value: NaN };
+    const lower = rowsOf(factor);
+    const b = solveUpper(lower, new Float64Array(n).fill(1, last));
+    const z = solveLower(
+      lower,
+      Float64Array.from(set, (i) => y[i]),
+    );
+    const u = rowsOf(zeros(parameters, n));
+    for (let i = 0; i < n; i++) {
+      slopes.fill(0);
+      kernel.forward(i, n);
+      kernel.backward(i, n, b);
+      if (noiseAt >= 0) slopes[noiseAt] = noise[set[i]] * b[i];
+      slopes.forEach((slope, p) => (u[p][i] = slope));
+    }
+    const ends = u.map((vector) => solveLower(lower, vector)[last]);
+    sums.value += Math.log(b[last]) - z[last] ** 2 / 2;
+    addScaled(shares, 1, ends);
+    u.forEach((vector, p) => {
+      gradient[p] += z[last] * dot(vector, z) - ((1 + z[last] ** 2) * ends[p]) / 2;
+      for (let r = p; r < parameters; r++)
+        sums.information[p * parameters + r] += dot(vector, u[r]) - (ends[p] * ends[r]) / 2;
+    });
+  }
+  return sums;
+}

@@ -1,0 +1,8 @@
+// A second module, for the operations of backends/batches.ts, so that a program that only factors never fetches it.
+export * from './profiles';
+export { regress } from './regress';
+export { score } from './score';
+export { search } from './search';
+
+/** Where the static data ends. The host allocates everything above it. */
+export const heapBase = __heap_base;

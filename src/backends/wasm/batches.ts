@@ -1,0 +1,172 @@
+/** The batched operations in WebAssembly. Each batch is one call, on whichever thread has the least waiting. */
+import { binaries } from 'virtual:pivchol-wasm/neighbours';
+import { roundUp, type Precision } from '../../core/matrix.js';
+import { METRICS, termsOf, type Expression } from '../../kernels/program.js';
+import {
+  cellWords,
+  type Batches,
+  type LocalBatch,
+  type LocalKernel,
+  type Nearest,
+  type Regressions,
+  type Score,
+  type ScoreBatch,
+  type SearchBatch,
+} from '../batches.js';
+import { plainBatches } from '../reference/batches.js';
+import { encodeProgram } from './encoding.js';
+import { Heap } from './heap.js';
+import type { Call } from './host.js';
+import { compileModule } from './modules.js';
+import type { Runner } from './runners.js';
+
+/** Each module, and an instance of it from which to read its constants. */
+const loaded: Partial<Record<Precision, Promise<{ module: WebAssembly.Module; heap: Heap }>>> = {};
+
+function load(precision: Precision): Promise<{ module: WebAssembly.Module; heap: Heap }> {
+  return (loaded[precision] ??= compileModule(binaries[precision]).then((module) => ({
+    module,
+    heap: new Heap(module, precision),
+  })));
+}
+
+/** The module cannot call a JavaScript kernel, so such a kernel's batches run as the reference's do. */
+function isCustom(expression: Expression): boolean {
+  return termsOf(expression).some((term) => term.custom);
+}
+
+export class WasmBatches implements Batches {
+  readonly depth: number;
+  readonly work: number;
+  readonly room = 2 ** 23;
+  private readonly waiting: number[];
+
+  constructor(
+    private readonly runners: Runner[],
+    readonly dispose: () => void,
+  ) {
+    // The caller's own thread must be free again within a frame or two.
+    [this.depth, this.work] = runners[0].isLocal ? [1, 1e8] : [2 * runners.length, 5e8];
+    this.waiting = runners.map(() => 0);
+  }
+
+  async search({ cells, weights, queries, scopes, count }: SearchBatch): Promise<Nearest> {
+    const [n, columns] = [scopes.length / 2, weights.length];
+    const [rows, distances] = await this.call('f32', {
+      name: 'search',
+      inputs: [cells, weights.slice(), queries, scopes],
+      outputs: [4 * n * count, 4 * n * count],
+      scratch: 8 * (columns + 2 * count + 32),
+      numbers: [cells.length / cellWords(columns), columns, n, count],
+    });
+    return { rows: new Uint32Array(rows), distances: new Float32Array(distances) };
+  }
+
+  async regress(kernel: LocalKernel, batch: LocalBatch): Promise<Regressions> {
+    const { expression, precision } = kernel;
+    if (!expression || isCustom(expression)) return plainBatches.regress(kernel, batch);
+    const { table, queries, candidates, steps, tolerance, floor } = batch;
+    const [[n, width], rank] = [queries.features.shape, queries.explained.shape[1]];
+    const { heap } = await load(precision);
+    const size = candidates.length / n;
+    const points = [table, queries].flatMap(({ features, variances, explained }) => [
+      features.data,
+      variances,
+      explained.data,
+    ]);
+    const [rows, ...reals] = await this.call(precision, {
+      name: 'regress',
+      inputs: [encodeProgram(heap, expression), ...points, candidates],
+      outputs: [4 * n * steps, heap.size * n * steps, heap.size * n],
+      scratch: heap.size * (width + rank + steps + 3) * (roundUp(size, 32) + 4),
+      numbers: [width, rank, n, size, steps, tolerance, floor],
+    });
+    const [weights, variances] = reals.map(
+      (bytes) => new (precision === 'f32' ? Float32Array : Float64Array)(bytes),
+    );
+    return { rows: new Uint32Array(rows), weights, variances };
+  }
+
+  async score(batch: ScoreBatch): Promise<Score> {
+    const { expression, dependencies, parameters, noiseAt, features, y, noise, sets, size } = batch;
+    if (isCustom(expression)) return plainBatches.score(batch);
+    const { nodes, tree, lists } = encodeTree((await load('f64')).heap, batch);
+    const [pitch, width] = [roundUp(parameters + 1, 4), features.shape[1]];
+    const most = Math.max(...dependencies.map((own) => own.features.length));
+    const outputs = await this.call('f64', {
+      name: 'score',
+      inputs: [tree, lists, features.data, y, noise, sets],
+      outputs: [8 * (parameters + 1), 8 * pitch * pitch],
+      scratch: 8 * size * (size * (2 + 2 * nodes) + width + 2 + pitch + 6 * most + 8),
+      numbers: [nodes, width, parameters, noiseAt, sets.length / size, size],
+    });
+    const [sums, gram] = outputs.map((bytes) => new Float64Array(bytes));
+    const information = new Float64Array(parameters ** 2);
+    for (let p = 0; p < parameters; p++)
+      for (let r = p; r < parameters; r++) information[p * parameters + r] = -gram[p * pitch + r];
+    const shares = sums.subarray(1);
+    return {
+      value: sums[0],
+      shares,
+      information,
+      gradient: shares.map((_, p) => -gram[p * pitch + parameters]),
+    };
+  }
+
+  private async call(precision: Precision, call: Omit<Call, 'module' | 'precision'>): Promise<ArrayBuffer[]> {
+    const { module } = await load(precision);
+    const { waiting, runners } = this;
+    const idlest = waiting.indexOf(Math.min(...waiting));
+    waiting[idlest]++;
+    try {
+      const outputs = await runners[idlest].request('run', [{ ...call, module, precision }], call.inputs);
+      return outputs.map(({ buffer }) => buffer);
+    } finally {
+      waiting[idlest]--;
+    }
+  }
+}
+
+/** Eight words and two doubles, as in assembly/score.ts. */
+const NODE_BYTES = 48;
+const OPERATORS = { '+': METRICS.length, '*': METRICS.length + 1 };
+
+/** The expression as a binary tree, with each term's dependencies and the nodes that multiply it. */
+function encodeTree(
+  heap: Heap,
+  { expression, dependencies }: ScoreBatch,
+): { nodes: number; tree: Uint32Array; lists: Float64Array } {
+  const terms = termsOf(expression);
+  const nodes: { words: number[]; doubles: number[]; term?: number; cofactors: number[] }[] = [];
+  const visit = (node: Expression): void => {
+    if (!('operands' in node)) {
+      const words = [METRICS.indexOf(node.metric), heap.constant(node.profile.name), node.start, node.width];
+      nodes.push({ words, doubles: [node.weight, node.exponent], term: terms.indexOf(node), cofactors: [] });
+      return;
+    }
+    const first = nodes.length;
+    node.operands.forEach((operand, i) => {
+      const left = nodes.length - 1;
+      visit(operand);
+      if (i === 0) return;
+      const right = nodes.length - 1;
+      if (node.operator === '*')
+        for (let k = first; k <= right; k++) nodes[k].cofactors.push(k <= left ? right : left);
+      nodes.push({ words: [OPERATORS[node.operator], 0, left, right], doubles: [], cofactors: [] });
+    });
+  };
+  visit(expression);
+  const tree = new ArrayBuffer(nodes.length * NODE_BYTES);
+  const lists: number[] = [];
+  const list = (entries: number[]): number => lists.push(entries.length, ...entries) - entries.length - 1;
+  nodes.forEach(({ words, doubles, term, cofactors }, k) => {
+    const { weight = [], exponent = [], features = [] } = term === undefined ? {} : dependencies[term];
+    const byFeature = features.flatMap((own) => [own.parameter, own.feature, own.tangent, own.factor]);
+    new Uint32Array(tree, k * NODE_BYTES).set([
+      ...words,
+      ...[cofactors, weight, exponent, byFeature].map(list),
+    ]);
+    new Float64Array(tree, k * NODE_BYTES + 32).set(doubles);
+  });
+  return { nodes: nodes.length, tree: new Uint32Array(tree), lists: Float64Array.from(lists) };
+}

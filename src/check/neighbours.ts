@@ -1,0 +1,48 @@
+/** A backend's neighbour search, against a sort of every distance. */
+import type { RunOptions } from '../backends/select.js';
+import { range, row } from '../core/matrix.js';
+import { Task } from '../core/task.js';
+import { rbf } from '../kernels/leaves/rbf.js';
+import { Index } from '../neighbours/search.js';
+import { Engine } from '../operators/engine.js';
+import { randomPoints } from './workloads.js';
+
+/** The largest relative error in the distance to any query's k-th neighbour. Each query sees only some of the rows. */
+export function searchError(
+  options: RunOptions,
+  rows: number,
+  columns: number,
+  count: number,
+): Promise<number> {
+  const [x, queries] = [randomPoints('normal', rows, columns), randomPoints('normal', 24, columns, 2)];
+  const metric = new Float64Array(columns).map((_, j) => 1 / (1 + j));
+  const before = range(24).map((k) => count + ((rows - count) * k) / 23);
+  const distance = (query: number, i: number): number =>
+    Math.hypot(...metric.map((weight, j) => weight * (row(queries, query)[j] - row(x, i)[j])));
+  return Task.run(options, async (task) => {
+    const engine = await Engine.select({ ...options, precision: 'f32' }, rbf(), Infinity);
+    const index = (await new Index(metric.map(() => 1)).extended({ x, rows: range(rows) }, task)).under(
+      metric,
+    );
+    let worst = 0;
+    await task.using(engine.batches(Infinity), (batches) =>
+      index.search(
+        batches,
+        { x: queries, before },
+        { count, size: 8 },
+        task,
+        (found) => found,
+        ({ places, sites }) =>
+          places.forEach((query, k) => {
+            const sorted = Float64Array.from(range(before[query]), (i) => distance(query, i)).sort();
+            sites.subarray(k * count, (k + 1) * count).forEach((site, place) => {
+              const error =
+                site < before[query] ? Math.abs(distance(query, site) / sorted[place] - 1) : Infinity;
+              worst = Math.max(worst, error);
+            });
+          }),
+      ),
+    );
+    return worst;
+  });
+}

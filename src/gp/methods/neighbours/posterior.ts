@@ -1,0 +1,164 @@
+/**
+ * K + noise = L Lᵀ + R, with Vecchia's approximation of R. A query is regressed on its neighbours under R, and the part
+ * of its row of L that they do not account for takes the posterior of L's weights.
+ */
+import type { Matrix } from '../../../core/matrix.js';
+import { leastOf, type PerRow } from '../../../core/per-row.js';
+import type { Task } from '../../../core/task.js';
+import { factorCore } from '../../../factor/woodbury.js';
+import type { Random } from '../../../linalg/random.js';
+import { GlobalFactor } from '../../../neighbours/global.js';
+import { neighbourhoodOf } from '../../../neighbours/layout.js';
+import type { Neighbourhood } from '../../../neighbours/local.js';
+import { columnsOf, Geometry } from '../../../neighbours/metric.js';
+import type { Index } from '../../../neighbours/search.js';
+import { joinSites, mergeRows, type Sites } from '../../../neighbours/sites.js';
+import { Basis } from '../../../operators/basis.js';
+import type { Engine } from '../../../operators/engine.js';
+import { ROUNDING } from '../../../operators/rounding.js';
+import { firstEngine, roundingError, roundingWarnings } from '../../accuracy.js';
+import type { Section } from '../../file/container.js';
+import type { LogLikelihood } from '../../model.js';
+import { absorbAll } from '../low-rank/absorb.js';
+import { bindTo } from '../low-rank/state.js';
+import {
+  joinObservations,
+  type Conditioned,
+  type Context,
+  type Observations,
+  type Posterior,
+  type Prediction,
+} from '../method.js';
+import { likelihoodBounds } from '../sums.js';
+import { drawInTurn } from './draws.js';
+import { leftOutOf, predict, withoutRows, type Predictor } from './predictor.js';
+import { writeState, type NeighbourState } from './state.js';
+import { GlobalWeights, whiten, withReplicates } from './whitened.js';
+
+/** Once the rows that updates have added pass this share of the rest, all are fitted again. */
+const MOST_RECENT = 1 / 8;
+
+/** The sites of the rows that the fit had, which no update changes. */
+export interface Settled {
+  sites: Sites;
+  index: Index;
+}
+
+/** All the state's sites, and those of the rows that are not settled. */
+export async function layOut(
+  { kernel, settings }: Context,
+  engine: Engine,
+  state: Omit<NeighbourState, 'whitened'>,
+  settled: Settled,
+  task: Task,
+): Promise<{ neighbourhood: Neighbourhood; recent: Sites }> {
+  const columns = columnsOf(kernel, state.x.shape[1]);
+  const recent = await mergeRows(state, columns, { seed: settings.seed, first: state.settled }, task);
+  const sites = recent.rows.length > 0 ? joinSites(settled.sites, recent) : settled.sites;
+  const neighbourhood = await neighbourhoodOf(
+    engine,
+    kernel,
+    sites,
+    await settled.index.extended(sites, task),
+  );
+  if (!state.global) return { neighbourhood, recent };
+  const operator = await bindTo(await engine.inDouble(), kernel, state.factor);
+  const basis = new Basis(operator, operator.embed(state.factor.pivots), state.factor.triangle);
+  return {
+    neighbourhood: { ...neighbourhood, global: new GlobalFactor(basis, sites.rows.length, engine.precision) },
+    recent,
+  };
+}
+
+export class NeighbourPosterior implements Posterior {
+  readonly method = 'neighbours';
+  readonly engine: Engine;
+  readonly count: number;
+  readonly noise: PerRow;
+  readonly inducingPoints: Matrix;
+  readonly warnings: string[];
+
+  static async open(
+    context: Context,
+    state: NeighbourState,
+    settled: Settled,
+    neighbourhood: Neighbourhood,
+  ): Promise<NeighbourPosterior> {
+    const { size, far, factor, whitened } = state;
+    const arena = await neighbourhood.engine.arena();
+    const weights = await GlobalWeights.of(whitened, arena);
+    const { lower, upper } = await likelihoodBounds(
+      factor.sums,
+      await factorCore(factor.sums.gram, arena),
+      ROUNDING.f64.unit,
+      arena,
+    );
+    const bounds = { lower, upper, estimate: Math.min(Math.max(weights.logLikelihood, lower), upper) };
+    const predictor = { neighbourhood, size, far, weights: state.global ? weights : undefined };
+    return new NeighbourPosterior(context, state, settled, predictor, bounds);
+  }
+
+  private constructor(
+    readonly context: Context,
+    private readonly state: NeighbourState,
+    private readonly settled: Settled,
+    private readonly predictor: Predictor,
+    readonly logLikelihood: LogLikelihood,
+  ) {
+    const { engine, index } = predictor.neighbourhood;
+    [this.engine, this.count, this.noise, this.inducingPoints] = [
+      engine,
+      state.y.length,
+      state.noise,
+      state.factor.pivots,
+    ];
+    this.warnings = roundingWarnings(
+      engine.precision,
+      roundingError(engine.precision, { ratio: state.ratio, weights: 0 }),
+    );
+    if (index.count > state.size.neighbours && !new Geometry(state.x).hasDistance(context.kernel)) {
+      this.warnings.push(
+        'this kernel has no distance by which to find neighbours, so the nearest rows in the columns stand in, and may ' +
+          "not be the ones that matter. Use method: 'lowRank' or method: 'exact'.",
+      );
+    }
+  }
+
+  predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction> {
+    return predict(this.predictor, x, variance, task);
+  }
+
+  deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
+    return drawInTurn(this.predictor, this.context.kernel, x, { count, random }, task);
+  }
+
+  leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
+    return withoutRows(this.predictor, this.state, rows, task);
+  }
+
+  /** With the errors of the rows from `first` on. */
+  async checked(first: number, task: Task): Promise<Conditioned> {
+    return { posterior: this, leftOut: await leftOutOf(this.predictor, this.state, first, task) };
+  }
+
+  async updated(more: Observations, task: Task): Promise<Conditioned | Observations> {
+    const { context, state: before, settled } = this;
+    const all = joinObservations(before, more);
+    if (all.y.length > (1 + MOST_RECENT) * before.settled) return all;
+    const engine = await firstEngine(this.engine, context.kernel, all.x, all.noise);
+    const factor = await absorbAll(await engine.inDouble(), context.kernel, before.factor, more, task);
+    const grown = { ...before, ...all, factor, precision: engine.precision };
+    const { neighbourhood, recent } = await layOut(context, engine, grown, settled, task);
+    const sums = await whiten(neighbourhood, settled.index.count, before.size, task);
+    const state: NeighbourState = {
+      ...grown,
+      ratio: Math.max(before.ratio, neighbourhood.largest / leastOf(recent.noise)),
+      whitened: [before.whitened[0], withReplicates(sums, all, recent)],
+    };
+    return (await NeighbourPosterior.open(context, state, settled, neighbourhood)).checked(this.count, task);
+  }
+
+  section(): Section {
+    return writeState(this.state);
+  }
+}

@@ -1,0 +1,140 @@
+/**
+ * K + noise = L Lᵀ + R. Each site's regression on earlier ones is a row of a sparse B with R⁻¹ ≈ BᵀB, and all that the
+ * model needs of B is the Gram matrix of B [L, y].
+ */
+import { range, roundUp, row, rowsOf, zeros, type Matrix } from '../../../core/matrix.js';
+import { valueAt } from '../../../core/per-row.js';
+import type { Task } from '../../../core/task.js';
+import { factorCore } from '../../../factor/woodbury.js';
+import { solveRows, type Arena } from '../../../linalg/blocked.js';
+import { logDeterminant, mirror, solveLower, solveUpper } from '../../../linalg/triangular.js';
+import { addScaled, dot, scale } from '../../../linalg/vector.js';
+import { evenly } from '../../../neighbours/layout.js';
+import {
+  atSites,
+  regress,
+  regressed,
+  type Local,
+  type Neighbourhood,
+  type Size,
+} from '../../../neighbours/local.js';
+import type { Sites } from '../../../neighbours/sites.js';
+import type { Observations } from '../method.js';
+
+export interface Whitened {
+  /** y's row and column are the last. */
+  gram: Matrix;
+  /** Of 2πR, with −2 log p(the rows of each site | their mean). */
+  logDeterminant: number;
+}
+
+/** With no global factor the sums give only the likelihood's estimate, and a sample of this many sites is enough. */
+const SAMPLE = 1024;
+
+/** The sums over the sites from `first` on. */
+export async function whiten(
+  neighbourhood: Neighbourhood,
+  first: number,
+  { neighbours }: Size,
+  task: Task,
+): Promise<Whitened> {
+  const { sites, global, engine } = neighbourhood;
+  const [total, rank] = [sites.rows.length - first, global?.rank ?? 0];
+  const own = (global ? range(total) : evenly(total, SAMPLE)).map((site) => first + site);
+  const [gram, arena] = [zeros(rank + 1, rank + 1), await engine.arena()];
+  // Every site is regressed here, so they get half a query's neighbours and no choice, unless those are all the rest.
+  const count = neighbours + 1 >= sites.rows.length ? neighbours : Math.ceil(neighbours / 2);
+  const size = { neighbours: count, candidates: count, tolerance: count === neighbours ? 0 : 1e-4 };
+  let logs = 0;
+  await regress(neighbourhood, atSites(sites, own, 'before'), size, 'accumulate', task, (local) => {
+    const rows = zeros(local.places.length, rank + 1);
+    local.places.forEach((place, k) => {
+      const variance = local.variances[k] + valueAt(sites.noise, own[place]);
+      const entries = row(rows, k);
+      entries.set(row(local.remainders, k));
+      entries[rank] = sites.y[own[place]] - regressed(local, k, sites.y);
+      scale(entries, variance ** -0.5);
+      logs += Math.log(2 * Math.PI * variance);
+    });
+    addGram(gram, rows, arena);
+  });
+  const share = total / own.length || 0;
+  scale(mirror(gram).data, share);
+  return { gram, logDeterminant: share * logs };
+}
+
+export function noSums({ gram }: Whitened): Whitened {
+  return { gram: zeros(...gram.shape), logDeterminant: 0 };
+}
+
+/** Adds what the sites' rows, which are the data's last, have beyond their means. */
+export function withReplicates(sums: Whitened, { y, noise }: Observations, sites: Sites): Whitened {
+  const { siteOf, rows } = sites;
+  if (rows.length === siteOf.length) return sums;
+  let { logDeterminant: logs } = sums;
+  siteOf.forEach((site, k) => {
+    const i = y.length - siteOf.length + k;
+    logs += Math.log(2 * Math.PI * valueAt(noise, i)) + (y[i] - sites.y[site]) ** 2 / valueAt(noise, i);
+  });
+  rows.forEach((_, site) => (logs -= Math.log(2 * Math.PI * valueAt(sites.noise, site))));
+  return { ...sums, logDeterminant: logs };
+}
+
+/** The rows that one product takes. */
+const RUN = 256;
+
+/** Adds AᵀA to the lower triangle of `gram`. */
+function addGram(gram: Matrix, { data, shape: [rows, columns] }: Matrix, arena: Arena): void {
+  const [height, stride] = [roundUp(columns, 4), RUN + 8];
+  const sums = height * stride;
+  const room = arena.reserve(sums + height * height).fill(0, 0, sums + height * height);
+  for (let first = 0; first < rows; first += RUN) {
+    const count = Math.min(RUN, rows - first);
+    if (first > 0) room.fill(0, 0, sums);
+    for (let i = 0; i < count; i++)
+      for (let j = 0; j < columns; j++) room[j * stride + i] = data[(first + i) * columns + j];
+    for (let j = 0; j < height; j += 4)
+      arena.addProduct(j * stride, 4, 0, j + 4, roundUp(count, 2), stride, sums + j * height, height);
+  }
+  for (let j = 0; j < columns; j++) addScaled(row(gram, j), 1, room.subarray(sums + j * height));
+}
+
+/** The posterior of the weights β on L's columns, whose prior is N(0, I). With no global factor it has no entries. */
+export class GlobalWeights {
+  static async of(parts: Whitened[], arena: Arena): Promise<GlobalWeights> {
+    const rank = parts[0].gram.shape[0] - 1;
+    const [gram, last] = [zeros(rank, rank), new Float64Array(rank + 1)];
+    let logs = 0;
+    for (const part of parts) {
+      for (let i = 0; i < rank; i++) addScaled(row(gram, i), 1, row(part.gram, i));
+      addScaled(last, 1, row(part.gram, rank));
+      logs += part.logDeterminant;
+    }
+    const core = await factorCore(gram, arena);
+    const explained = solveLower(core, last.slice(0, rank));
+    const logLikelihood = -(logs + logDeterminant(core) + last[rank] - dot(explained, explained)) / 2;
+    return new GlobalWeights(core, solveUpper(core, explained), logLikelihood, arena);
+  }
+
+  private constructor(
+    /** The Cholesky factor of β's precision. */
+    readonly core: Matrix,
+    private readonly mean: Float64Array,
+    /** Of the sites' y. */
+    readonly logLikelihood: number,
+    private readonly arena: Arena,
+  ) {}
+
+  /** What β adds to the k-th query's mean. */
+  meanOf(local: Local, k: number): number {
+    return dot(this.mean, local.remainders.data, this.mean.length, 0, k * this.mean.length);
+  }
+
+  /** What the uncertainty in β adds to each query's variance. */
+  async variancesOf({ remainders }: Local): Promise<Float64Array> {
+    if (this.mean.length === 0) return new Float64Array(remainders.shape[0]);
+    const rows = rowsOf({ ...remainders, data: remainders.data.slice() });
+    await solveRows(rowsOf(this.core), rows, this.arena);
+    return Float64Array.from(rows, (entries) => dot(entries, entries));
+  }
+}

@@ -1,0 +1,54 @@
+/** The global part L Lᵀ of a kernel, a few rows at a time. */
+import { floats, row, takeRows, zeros, type Floats, type Matrix, type Precision } from '../core/matrix.js';
+import type { Task } from '../core/task.js';
+import type { Basis } from '../operators/basis.js';
+
+/** The sites' rows are remembered, as they are asked for, if all of them would fit in this. */
+const MEMO_BYTES = 2 ** 28;
+
+export class GlobalFactor {
+  readonly rank: number;
+  private readonly memo: Floats;
+  private readonly known: Uint8Array;
+
+  /** The first `sites` sites never change. Rows are given in the `precision` of the work that takes them. */
+  constructor(
+    private readonly basis: Basis,
+    sites: number,
+    private readonly precision: Precision,
+  ) {
+    this.rank = basis.rank;
+    const bytes = sites * this.rank * (precision === 'f32' ? 4 : 8);
+    this.known = new Uint8Array(
+      bytes <= Math.min(MEMO_BYTES, basis.operator.backend.budget.limit / 4) ? sites : 0,
+    );
+    this.memo = floats(precision, this.known.length * this.rank);
+  }
+
+  in(precision: Precision): GlobalFactor {
+    return precision === this.precision ? this : new GlobalFactor(this.basis, this.known.length, precision);
+  }
+
+  /** The rows of L at some points, which may be these sites. */
+  async rowsAt(x: Matrix, sites: Uint32Array | undefined, task: Task): Promise<Matrix> {
+    const { basis, rank, memo, known } = this;
+    const result = zeros(x.shape[0], rank, this.precision);
+    const missing: number[] = [];
+    for (let i = 0; i < x.shape[0]; i++) {
+      if (sites && known[sites[i]])
+        result.data.set(memo.subarray(sites[i] * rank, (sites[i] + 1) * rank), i * rank);
+      else missing.push(i);
+    }
+    await basis.stream(takeRows(x, missing), 'factor', task.silent(), async (features, start) => {
+      const rows = await basis.expand({ features }, task, (store) => store.matrix(rank));
+      for (let k = 0; k < rows.shape[0]; k++) {
+        const i = missing[start + k];
+        result.data.set(row(rows, k), i * rank);
+        if (!sites || sites[i] >= known.length) continue;
+        memo.set(row(rows, k), sites[i] * rank);
+        known[sites[i]] = 1;
+      }
+    });
+    return result;
+  }
+}

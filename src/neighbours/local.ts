@@ -1,0 +1,151 @@
+/**
+ * Each query's regression on its neighbours. Its nearest sites are the candidates, and a pivoted Cholesky factor of those
+ * chooses the ones that tell most about it (Huan et al., "Sparse Cholesky factorization by greedy conditional
+ * selection"). With a global factor L, all of this is under the kernel that L leaves, K − L Lᵀ.
+ */
+import { NO_ROW, type LocalPoints } from '../backends/batches.js';
+import { takeRows, zeros, type Floats, type Matrix } from '../core/matrix.js';
+import { valueAt } from '../core/per-row.js';
+import { firstNonFinite } from '../core/points.js';
+import type { Task } from '../core/task.js';
+import { nonFiniteKernel } from '../kernels/program.js';
+import { dot } from '../linalg/vector.js';
+import type { Engine } from '../operators/engine.js';
+import { clamped } from '../operators/factor-store.js';
+import type { KernelOperator } from '../operators/operator.js';
+import { ROUNDING } from '../operators/rounding.js';
+import type { GlobalFactor } from './global.js';
+import { Tabulator, type Found, type Index, type Queries } from './search.js';
+import { pointsAt, type Sites } from './sites.js';
+
+export interface Size {
+  /** The most sites that a query is regressed on, and the nearest that they are chosen among. */
+  neighbours: number;
+  candidates: number;
+  /** A query stops once no site would take more than this share of its variance. */
+  tolerance: number;
+}
+
+/** All that local regressions need. */
+export interface Neighbourhood {
+  engine: Engine;
+  operator: KernelOperator;
+  /** The largest prior variance at a site. */
+  largest: number;
+  sites: Sites;
+  index: Index;
+  global?: GlobalFactor;
+}
+
+export interface LocalQueries extends Queries {
+  /** A site for each query that it may not use. */
+  without?: Uint32Array;
+}
+
+/** The regressions of a batch of queries. */
+export interface Local {
+  /** Their places among all the queries. */
+  places: Uint32Array;
+  /** For each, `width` sites, of which the last may be NO_ROW, and their weights. */
+  width: number;
+  sites: Uint32Array;
+  weights: Floats;
+  /** Of the function, and never below 0. */
+  variances: Float64Array;
+  /** Each query's row of L, less its regression on the sites' rows. */
+  remainders: Matrix;
+}
+
+/** Σ weight × value, for the k-th query of a batch. */
+export function regressed({ width, sites, weights }: Local, k: number, values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let at = k * width; at < (k + 1) * width && sites[at] !== NO_ROW; at++)
+    sum += weights[at] * values[sites[at]];
+  return sum;
+}
+
+/** Queries at some of the sites, each among the sites before it or among all the others. */
+export function atSites({ x, rows }: Sites, sites: Uint32Array, among: 'before' | 'without'): LocalQueries {
+  return { x, rows: sites.map((site) => rows[site]), [among]: sites };
+}
+
+/** Hands each batch of regressions to `take`, in a fixed order. */
+export async function regress(
+  neighbourhood: Neighbourhood,
+  queries: LocalQueries,
+  size: Size,
+  phase: string,
+  task: Task,
+  take: (local: Local) => unknown,
+): Promise<void> {
+  const { engine, operator, largest, sites, index, global } = neighbourhood;
+  const total = queries.rows?.length ?? queries.x.shape[0];
+  if (total === 0) return;
+  const count = Math.min(size.candidates, index.count);
+  const steps = Math.min(size.neighbours, count);
+  const rank = global?.rank ?? 0;
+  const columns = operator.embed(zeros(0, sites.x.shape[1])).shape[1] + rank;
+  const each = index.work(count) + count * steps * (2 * columns + steps / 2 + 48);
+  const tabulator = new Tabulator(index.count);
+  const floor = ROUNDING[operator.precision].floor * largest;
+
+  await task.using(engine.batches(total * each), async (batches) => {
+    const describe = async (x: Matrix, own?: Uint32Array): Promise<LocalPoints> => {
+      const features = operator.embed(x);
+      const variances = operator.diagonal(features);
+      const explained = (await global?.rowsAt(x, own, task)) ?? zeros(x.shape[0], 0);
+      for (let i = 0; i < variances.length; i++) {
+        variances[i] -= dot(explained.data, explained.data, rank, i * rank, i * rank);
+        // No noise is less than rounding, or a site could seem to know more than there is to know.
+        if (own) variances[i] = Math.max(variances[i], 0) + Math.max(valueAt(sites.noise, own[i]), 2 * floor);
+      }
+      return { features, variances, explained };
+    };
+    const work = async ({ places, sites: candidates }: Found): Promise<Local> => {
+      if (queries.without)
+        places.forEach((place, k) =>
+          remove(candidates.subarray(k * count, (k + 1) * count), queries.without?.[place]),
+        );
+      const own = tabulator.tabulate(candidates);
+      const points = takeRows(
+        queries.x,
+        queries.rows ? places.map((place) => (queries.rows as Uint32Array)[place]) : places,
+      );
+      const [table, asked] = [await describe(pointsAt(sites, own), own), await describe(points)];
+      const batch = { table, queries: asked, candidates, steps, tolerance: size.tolerance, floor };
+      const { rows, weights, variances } = await operator.regress(batches, batch);
+      const bad = firstNonFinite(variances);
+      if (bad >= 0) throw nonFiniteKernel(variances[bad], places[bad]);
+      const [remainders, known] = [Float64Array.from(asked.explained.data), table.explained.data];
+      for (let at = 0; at < rows.length; at++) {
+        if (rows[at] === NO_ROW) continue;
+        const [weight, from, to] = [weights[at], rows[at] * rank, Math.floor(at / steps) * rank];
+        for (let c = 0; c < rank; c++) remainders[to + c] -= weight * known[from + c];
+        rows[at] = own[rows[at]];
+      }
+      return {
+        places,
+        width: steps,
+        sites: rows,
+        weights,
+        variances: clamped(variances) as Float64Array,
+        remainders: { data: remainders, shape: [places.length, rank] },
+      };
+    };
+    const roomy = batches.room / (index.count * columns <= batches.room ? count : count * columns);
+    const most = Math.max(
+      1,
+      Math.floor(Math.min(batches.work / each, roomy, Math.max(16, total / batches.depth + 1), 2 ** 15)),
+    );
+    let done = 0;
+    await index.search(batches, queries, { count, size: most }, task, work, async (local) => {
+      await take(local);
+      await task.progress(phase, (done += local.places.length), total);
+    });
+  });
+}
+
+function remove(list: Uint32Array, site?: number): void {
+  const at = list.indexOf(site ?? NO_ROW);
+  if (at >= 0) list.copyWithin(at, at + 1).fill(NO_ROW, -1);
+}

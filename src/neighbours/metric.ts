@@ -1,0 +1,139 @@
+/** The distance by which neighbours are found: a multiple of each column, taken from the kernel's terms. */
+import { row, type Floats, type Matrix } from '../core/matrix.js';
+import { extentOf } from '../kernels/extent.js';
+import { RECORDS, type Kernel } from '../kernels/kernel.js';
+import type { Extent, Feature, LeafTerm } from '../kernels/record.js';
+import { columnsRead, leaves } from '../kernels/structure.js';
+import { addScaled, dot, maxAbs, moments } from '../linalg/vector.js';
+
+/** The points from which a column's spread is judged, and a feature's slope. */
+const [SPREAD_SAMPLE, SLOPE_SAMPLE] = [4096, 16];
+
+/**
+ * Each column's mean and standard deviation, on a sample and without its far outliers, which would hide the scale of the
+ * rest. A constant column's spread counts as 1.
+ */
+export function describeColumns({
+  data,
+  shape: [rows, columns],
+}: Matrix): { mean: number; spread: number }[] {
+  const count = Math.min(rows, SPREAD_SAMPLE);
+  return Array.from({ length: columns }, (_, j) => {
+    const sample = new Float64Array(count).map((_, k) => data[sampled(k, count, rows) * columns + j]).sort();
+    const [low, high] = [sample[Math.floor(count / 10)], sample[count - 1 - Math.floor(count / 10)]];
+    const margin = 20 * (high - low) || Infinity;
+    const { mean, deviation } = moments(
+      sample.filter((value) => value >= low - margin && value <= high + margin),
+    );
+    return { mean, spread: deviation || moments(data, j, columns).deviation || 1 };
+  });
+}
+
+/** The k-th of `count` rows, spread by the golden ratio so that they keep in step with no grid. */
+function sampled(k: number, count: number, rows: number): number {
+  return Math.floor(((k + ((k * 0.6180339887498949) % 1)) * rows) / count);
+}
+
+export function columnsOf(kernel: Kernel, columns: number): number[] {
+  return [...new Set(leaves(kernel).flatMap((leaf) => columnsRead(leaf, columns)))].sort((a, b) => a - b);
+}
+
+export class Geometry {
+  readonly columns: { mean: number; spread: number }[];
+  readonly extent: Extent;
+
+  constructor(private readonly x: Matrix) {
+    [this.columns, this.extent] = [describeColumns(x), extentOf(x)];
+  }
+
+  private termsOf(kernel: Kernel): LeafTerm[] {
+    const { length } = this.columns;
+    return leaves(kernel).flatMap((leaf) =>
+      RECORDS[leaf.type].terms(leaf, columnsRead(leaf, length), this.extent),
+    );
+  }
+
+  distanceTerms(kernel: Kernel): number {
+    return this.termsOf(kernel).filter(isOfDistance).length;
+  }
+
+  /** Whether nearer points are known to be more alike: some term is of a distance, and none is the user's. */
+  hasDistance(kernel: Kernel): boolean {
+    const terms = this.termsOf(kernel);
+    return terms.some(isOfDistance) && !terms.some(({ custom }) => custom);
+  }
+
+  /** Whether some term, such as a periodic or a linear one, ties together points that are far apart. */
+  reachesFar(kernel: Kernel): boolean {
+    return this.termsOf(kernel).some(
+      (term) => !isOfDistance(term) || term.features.some((feature) => 'of' in feature),
+    );
+  }
+
+  /** Each column that the kernel reads, in units of its spread. */
+  standard(kernel: Kernel): Float64Array {
+    const metric = new Float64Array(this.columns.length);
+    for (const j of columnsOf(kernel, metric.length)) metric[j] = 1 / this.columns[j].spread;
+    return metric;
+  }
+
+  /** Each term's inverse lengthscales, by its share of the variance that neighbours leave. Default: equal shares. */
+  metric(kernel: Kernel, shares?: ArrayLike<number>): Float64Array {
+    const metric = new Float64Array(this.columns.length);
+    this.termsOf(kernel).forEach((term, t) => {
+      if (!isOfDistance(term)) return;
+      const slopes = this.slopes(term.features);
+      const share = shares && shares[t] > 1e-9 ? shares[t] : 1e-9;
+      addScaled(metric, share / (Math.sqrt(dot(slopes, slopes)) || 1), slopes);
+    });
+    const largest = maxAbs(metric);
+    // A column that only another kind of term reads still tells apart the rows that agree in the rest.
+    return this.standard(kernel).map(
+      (unit, j) => unit * (largest > 0 ? Math.max(metric[j] / largest, 1e-9) : 1),
+    );
+  }
+
+  /** By the one term that reaches farthest. */
+  widest(kernel: Kernel): Float64Array {
+    const rates = this.termsOf(kernel).map((term) =>
+      isOfDistance(term) ? Math.hypot(...this.slopes(term.features)) : Infinity,
+    );
+    return this.metric(
+      kernel,
+      rates.map((rate) => Number(rate === Math.min(...rates))),
+    );
+  }
+
+  /** How far the features move as each column moves by its spread. */
+  private slopes(features: Feature[]): Float64Array {
+    const { x, columns } = this;
+    const squares = new Float64Array(columns.length);
+    const count = Math.min(x.shape[0], SLOPE_SAMPLE);
+    for (const feature of features) {
+      if ('column' in feature)
+        squares[feature.column] += (feature.factor * columns[feature.column].spread) ** 2;
+      else
+        for (let k = 0; k < count; k++)
+          addScaled(
+            squares,
+            1 / count,
+            this.squaredSlopes(feature.of, row(x, sampled(k, count, x.shape[0]))),
+          );
+    }
+    return squares.map(Math.sqrt);
+  }
+
+  private squaredSlopes(feature: (point: Floats) => number, point: Floats): number[] {
+    const [moved, value] = [Float64Array.from(point), feature(point)];
+    return this.columns.map(({ spread }, j) => {
+      moved[j] += 1e-7 * spread;
+      const change = feature(moved) - value;
+      moved[j] = point[j];
+      return (change / 1e-7) ** 2;
+    });
+  }
+}
+
+function isOfDistance({ metric }: LeafTerm): boolean {
+  return metric === 'squared' || metric === 'absolute';
+}
