@@ -1,24 +1,82 @@
+// Fits of many rows, each in a process of its own. A memory is the process's peak, less what it held with the input made.
 import { randomPoints } from '../dist/check.js';
 import { fitGP, matern } from '../dist/index.js';
-import { peakMemory } from './machine.js';
-import { demand, timed } from './report.js';
+import { rmse } from './data.js';
+import { inFreshProcess, peakMemory } from './machine.js';
+import { demand, megabytes, seconds, table, timed, times } from './report.js';
 
-const surface = ({ data }, i) => Math.sin(6 * data[2 * i]) * Math.cos(4 * data[2 * i + 1]);
+const NOISE = 0.1;
 
-/** Fits a noisy surface. The memory is the process's peak, less what it held with the input made. */
-export async function fitSurface(rows) {
-  const x = randomPoints('uniform', rows, 2);
-  const y = randomPoints('normal', rows, 1, 2).data.map((noise, i) => surface(x, i) + 0.1 * noise);
+/** Waves at some octaves, each turned to a new direction and with half the variance of the last. */
+function waves({ data, shape: [rows, columns] }, octaves) {
+  const values = new Float64Array(rows);
+  for (let k = 0; k < octaves; k++) {
+    const rates = Array.from(
+      { length: columns },
+      (_, j) => (2 ** k * 8 * Math.cos(2.4 * k + 1.3 * j)) / columns,
+    );
+    for (let i = 0; i < rows; i++) {
+      let phase = k;
+      for (let j = 0; j < columns; j++) phase += rates[j] * data[i * columns + j];
+      values[i] += Math.sin(phase) / 2 ** (k / 2);
+    }
+  }
+  return values;
+}
+
+const CASES = {
+  'Detail in 2-D': { columns: 2, octaves: 9, sizes: [1e5, 1e6, 1e7] },
+  'Detail in 8-D': { columns: 8, octaves: 4, sizes: [1e5, 1e6] },
+  'Smooth in 2-D': { columns: 2, octaves: 2, sizes: [1e5, 1e6] },
+  'Smooth in 2-D, given a kernel and rank 256': {
+    columns: 2,
+    octaves: 2,
+    sizes: [1e6, 1e7],
+    options: { kernel: matern({ lengthscale: 0.5 }), noise: NOISE ** 2, rank: 256 },
+  },
+};
+
+export async function fitWaves(name, rows) {
+  const { columns, octaves, options } = CASES[name];
+  const [x, queries] = [
+    randomPoints('uniform', rows, columns),
+    randomPoints('uniform', rows / 10, columns, 3),
+  ];
+  const y = waves(x, octaves);
+  randomPoints('normal', rows, 1, 2).data.forEach((z, i) => (y[i] += NOISE * z));
   const before = process.memoryUsage.rss();
-  const fit = await timed(() =>
-    fitGP(x, y, { kernel: matern({ lengthscale: 0.5 }), noise: 0.01, rank: 256 }),
-  );
-  const memory = peakMemory() - before;
-  const queries = randomPoints('uniform', 1e6, 2, 3);
+  const fit = await timed(() => fitGP(x, y, { backend: 'wasm', ...options }));
   const predict = await timed(() => fit.result.predict(queries));
-  demand(
-    predict.result.mean.every((value, i) => Math.abs(value - surface(queries, i)) < 0.1),
-    'the fitted surface',
-  );
-  return { seconds: fit.seconds, memory, predict: predict.seconds };
+  const memory = peakMemory() - before;
+  const error = rmse(predict.result.mean, waves(queries, octaves));
+  demand(error < 2 * NOISE, `an RMSE of ${error}`);
+  return { method: fit.result.method, fit: fit.seconds, predict: predict.seconds, memory, error };
+}
+
+export function scale() {
+  const lines = Object.entries(CASES).flatMap(([name, { sizes }]) => {
+    const runs = sizes.map((rows) => inFreshProcess('gp-scale.js', 'fitWaves', [name, rows]));
+    const total = (k) => runs[k].fit + runs[k].predict;
+    return runs.map(({ method, fit, predict, memory, error }, k) => [
+      k ? '' : name,
+      sizes[k].toLocaleString('en'),
+      method,
+      seconds(fit),
+      seconds(predict),
+      k ? times(total(k) / total(k - 1)) : '',
+      megabytes(memory),
+      error.toFixed(4),
+    ]);
+  });
+  const header = [
+    'Data',
+    'Rows',
+    'Method',
+    'Fit',
+    'Predictions',
+    'Growth',
+    'Memory beyond the input',
+    'RMSE',
+  ];
+  table('A fit, and a tenth as many predictions', header, lines);
 }

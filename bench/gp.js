@@ -1,82 +1,31 @@
 // Gaussian processes and the solver, on real data and at scale. Each file's last column is its target.
-//   npm run bench:gp -- lowRank FILE...   npm run bench:gp -- exact FILE...   npm run bench:gp -- rules FILE...
-//   npm run bench:gp -- solver FILE       npm run bench:gp -- forecast FILE   npm run bench:gp -- scale
-//   npm run bench:gp -- small
+//   npm run bench:gp -- PART FILE...   where PART is default, lowRank, exact, gpu, rules, solver or forecast
+//   npm run bench:gp -- scale          npm run bench:gp -- small
+// With BASELINE set to another build's dist/index.js, default, lowRank and exact run that build too.
 import { fitGP, fitHyperparameters, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
-import { mean, readColumns, readRegression, rmse } from './data.js';
+import { deviation, readColumns, readRegression, readSplit, rmse } from './data.js';
+import { onGpu } from './gp-gpu.js';
+import { exact, regression } from './gp-regression.js';
+import { scale } from './gp-scale.js';
 import { small } from './gp-small.js';
-import { inFreshProcess, machine, pythonWith } from './machine.js';
-import { demand, megabytes, seconds, table, timed } from './report.js';
-
-/** An exact variance costs a solve, so one batch is timed and checked, and LAPACK gives the rest. */
-const BATCH = 64;
-
-/** The split of the published figures: 64% to train and 20% to test. */
-async function split(path) {
-  const { name, count, rows } = await readRegression(path);
-  const firstTest = Math.round(0.8 * count);
-  return {
-    name,
-    train: rows(0, Math.round(0.64 * count)),
-    test: (size = count) => rows(firstTest, firstTest + size),
-  };
-}
-
-/** The variances at all the queries, of which the library's must match the first. */
-function denseVariances({ kernel, noise }, x, queries, first) {
-  const data = new Float64Array([...x.data, ...queries.data]);
-  const points = { data, shape: [x.shape[0] + queries.shape[0], x.shape[1]] };
-  const all = pythonWith('scipy')?.('variances', points, { training: x.shape[0], kernel, noise });
-  demand(
-    !all ||
-      first.every((value, i) => Math.abs(value - all[i]) < 1e-3 * (all[i] + noise) + 1e-6 * kernel.variance),
-    'the exact variances',
-  );
-  return all;
-}
-
-async function regression(method, paths) {
-  const rows = [];
-  for (const path of paths) {
-    const { name, train, test } = await split(path);
-    const fit = await timed(() => fitGP(train.x, train.y, { method }));
-    const [gp, all, some] = [fit.result, test(), test(method === 'exact' ? BATCH : undefined)];
-    const { mean: predicted } = await gp.predict(all.x, { variance: false });
-    const { result, seconds: time } = await timed(() => gp.predict(some.x));
-    const variance =
-      method === 'exact' ? denseVariances(gp, train.x, all.x, result.variance) : result.variance;
-    const covers = (y, i) => Math.abs(y - predicted[i]) <= 1.96 * Math.sqrt(variance[i] + gp.noise);
-    rows.push([
-      name,
-      train.x.shape.join(' × '),
-      rmse(predicted, all.y).toFixed(3),
-      variance ? `${(100 * mean(all.y.map(covers))).toFixed(1)}%` : '',
-      seconds(fit.seconds),
-      seconds((BATCH * time) / some.y.length),
-    ]);
-    gp.dispose();
-  }
-  table(
-    `method: '${method}'`,
-    ['Data', 'Training set', 'RMSE', '95% intervals cover', 'Fit', `${BATCH} variances`],
-    rows,
-  );
-}
+import { machine } from './machine.js';
+import { demand, seconds, table, timed } from './report.js';
 
 async function rules(paths) {
   const names = ['target', 'trace', 'random', 'uniform', 'greedy'];
   const rows = [];
   for (const path of paths) {
-    const { name, train, test } = await split(path);
+    const { name, train, test } = await readSplit(path);
     const { kernel, noise } = await fitHyperparameters(train.x, train.y, { method: 'lowRank' });
     const errors = [];
     for (const pivoting of names) {
       const gp = await fitGP(train.x, train.y, { kernel, noise, pivoting });
-      errors.push(rmse((await gp.predict(test().x, { variance: false })).mean, test().y).toFixed(3));
+      const { mean } = await gp.predict(test.x, { variance: false });
+      errors.push((rmse(mean, test.y) / deviation(train.y)).toFixed(3));
     }
     rows.push([name, ...errors]);
   }
-  table('Test RMSE at rank 512, by pivot rule', ['Data', ...names], rows);
+  table('Test RMSE over y’s deviation at rank 512, by pivot rule', ['Data', ...names], rows);
 }
 
 async function solver([path]) {
@@ -123,24 +72,11 @@ async function forecast([path]) {
   );
 }
 
-function scale() {
-  const row = (rows) => {
-    const run = inFreshProcess('gp-scale.js', 'fitSurface', [rows]);
-    return [
-      rows.toLocaleString('en'),
-      seconds(run.seconds),
-      seconds((1e6 * run.seconds) / rows),
-      megabytes(run.memory),
-      seconds(run.predict),
-    ];
-  };
-  const header = ['Points', 'Fit', 'For each million', 'Memory beyond the input', 'A million predictions'];
-  table('Rank 256 in 2-D, with given hyperparameters', header, [1e6, 3e6, 1e7].map(row));
-}
-
 const PARTS = {
-  lowRank: (paths) => regression('lowRank', paths),
-  exact: (paths) => regression('exact', paths),
+  default: regression,
+  lowRank: (paths) => regression(paths, { method: 'lowRank' }),
+  exact,
+  gpu: onGpu,
   rules,
   solver,
   forecast,

@@ -1,11 +1,18 @@
 // The processes that a benchmark starts: Python for the peers, and Node again for what needs a fresh start.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { availableParallelism, cpus } from 'node:os';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export const machine = `${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.version}`;
+
+/** This build, and the one whose dist/index.js BASELINE names, if it does. */
+export async function builds() {
+  const { BASELINE } = process.env;
+  const pivchol = await import('../dist/index.js');
+  return BASELINE ? { pivchol, baseline: await import(pathToFileURL(BASELINE).href) } : { pivchol };
+}
 
 /** The most memory that this process has held, in bytes. */
 export const peakMemory = () => 1024 * process.resourceUsage().maxRSS;

@@ -21,14 +21,17 @@ def profile(kernel, squared):
     """The kernel at squared distances in lengthscales."""
     if kernel["type"] == "rbf":
         return np.exp(-0.5 * squared)
-    assert kernel["type"] == "matern" and kernel["nu"] == 1.5
-    t = np.sqrt(3 * np.maximum(squared, 0))
-    return (1 + t) * np.exp(-t)
+    t = np.sqrt(2 * kernel["nu"] * np.maximum(squared, 0))
+    return {0.5: lambda: 1, 1.5: lambda: 1 + t, 2.5: lambda: 1 + t + t * t / 3}[kernel["nu"]]() * np.exp(-t)
 
 
 def dense(kernel, a, b):
-    a, b = (points.astype("f8") / kernel["lengthscale"] for points in (a, b))
-    return profile(kernel, (a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T)
+    """The kernel over its variance."""
+    u, v = (points.astype("f8") / kernel["lengthscale"] for points in (a, b))
+    values = profile(kernel, (u * u).sum(1)[:, None] + (v * v).sum(1) - 2 * u @ v.T)
+    if "rough" in kernel:
+        values += kernel["rough"]["variance"] * dense({"type": "matern", "nu": 0.5, **kernel["rough"]}, a, b)
+    return values
 
 
 def trace_error(features):
@@ -96,20 +99,45 @@ def farthest(x, count, repeats):
     return {"plain": plain, "tuned": tuned}
 
 
-def variances(points, training, kernel, noise):
-    """A dense GP's latent variances, by LAPACK in f64. The points are the training rows, then the queries."""
+def posterior(points, training, kernel, noise, level):
+    """A dense GP's means and latent variances, by LAPACK in f64. The rows are the training set, then the queries; y is last."""
     from scipy.linalg import cholesky, solve_triangular
 
+    x, y = points[:, :-1] - points[:, :-1].mean(0), points[:, -1] - level
+    prior = kernel["variance"] * dense(kernel, 0 * x[:1], 0 * x[:1]).item()
     # By blocks, because OpenBLAS crashes on one Cholesky factorization of over 25,000 rows. The queries' rows of the
-    # factor come with the rest.
-    factor = np.zeros((len(points), training), order="F")
+    # factor come with the rest, and then a row for y.
+    factor = np.zeros((len(x) + 1, training), order="F")
     for start in range(0, training, 1024):
         end = min(start + 1024, training)
-        panel = kernel["variance"] * dense(kernel, points[start:], points[start:end])
+        panel = np.vstack([kernel["variance"] * dense(kernel, x[start:], x[start:end]), y[start:end]])
+        np.fill_diagonal(panel, prior + noise)
         panel -= factor[start:, :start] @ factor[start:end, :start].T
-        triangle = cholesky(panel[: end - start] + noise * np.eye(end - start), lower=True)
+        triangle = cholesky(panel[: end - start], lower=True)
         factor[end:, start:end] = solve_triangular(triangle, panel[end - start :].T, lower=True).T
-    return list(kernel["variance"] - np.einsum("ij,ij->i", factor[training:], factor[training:]))
+    queries = factor[training:-1]
+    return {"mean": list(level + queries @ factor[-1]), "variance": list(prior - (queries**2).sum(1))}
+
+
+def fit_and_predict(model, points, training):
+    x, y = points[:, :-1], points[:, -1]
+    seconds, mean = fastest(lambda: model.fit(x[:training], y[:training]).predict(x[training:]), 1)
+    return {"seconds": seconds, "mean": list(mean)}
+
+
+def boosting(points, training):
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    return fit_and_predict(HistGradientBoostingRegressor(max_iter=1000, early_stopping=True, random_state=0), points, training)
+
+
+def nearest(points, training):
+    from sklearn.neighbors import KNeighborsRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    model = make_pipeline(StandardScaler(), KNeighborsRegressor(10, weights="distance", n_jobs=-1))
+    return fit_and_predict(model, points, training)
 
 
 def regressor(points, training, repeats):

@@ -7,6 +7,18 @@ export function table(title, header, rows) {
   console.log([`\n${title}\n`, ...[header, rule, ...rows].map(line)].join('\n'));
 }
 
+/** A table with a column for each of some records, which have the same keys. */
+export function tableByColumn(title, records) {
+  const names = Object.keys(records);
+  const keys = Object.keys(records[names[0]]);
+  table(
+    title,
+    ['', ...names],
+    keys.map((key) => [key, ...names.map((name) => records[name][key] ?? '')]),
+  );
+}
+
+export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 export const seconds = (value) =>
   value < 0.1 ? `${(1000 * value).toPrecision(2)} ms` : `${value.toPrecision(3)} s`;
 export const times = (ratio) => `${ratio < 10 ? ratio.toFixed(2) : ratio.toFixed(1)}×`;

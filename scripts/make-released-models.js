@@ -91,6 +91,21 @@ const MODELS = {
   ],
 };
 
+/** Those that need version 2 of the format. */
+const FROM_VERSION_2 = {
+  'neighbours-global': [
+    { neighbours: 6, rank: 8, precision: 'f64', kernel: seasonal, noise: 0.2, seed: 5, names },
+  ],
+  'neighbours-by-row': [
+    { neighbours: 6, precision: 'f32', kernel: rough, noise: noiseByRow(48) },
+    { noise: noiseByRow(12) },
+  ],
+  'neighbours-fitted': [{ method: 'neighbours', precision: 'f32' }],
+  'auto-fitted': [{}, {}],
+};
+const version = Buffer.from(await (await fitGP([0], [0])).save()).readUInt32LE(8);
+if (version >= 2) Object.assign(MODELS, FROM_VERSION_2);
+
 async function describe(file, precision) {
   const gp = await loadGP(readFileSync(join(folder, file)), { backend: 'wasm', precision });
   const inducingPoints = rowsOf(gp.inducingPoints);
@@ -118,6 +133,8 @@ const expected = [];
 for (const [name, [options, update]] of Object.entries(MODELS)) {
   const gp = await fitGP(x, y, { backend: 'wasm', ...options });
   if (update) await gp.update(more, observe(more), update);
+  // A model of neighbours keeps a small update apart from the rest.
+  if (gp.method === 'neighbours') await gp.update(points(3, 400), observe(points(3, 400)), { noise: 0.2 });
   writeFileSync(join(folder, `${name}.pivchol`), await gp.save(), { flag: 'wx' });
   expected.push(await describe(`${name}.pivchol`, options.precision));
 }

@@ -21,6 +21,7 @@ const OPTIONS = {
   noise: { type: 'string' },
   'no-optimize': { type: 'boolean' },
   method: { type: 'string' },
+  neighbours: { type: 'string' },
   rank: { type: 'string' },
   pivoting: { type: 'string' },
   holdout: { type: 'string' },
@@ -39,10 +40,11 @@ Those rows are then added, so the model uses them all. Values are in the table's
   --target COLUMN     the column to predict, by name or by number from 1
   --out MODEL         save the model, for pivchol predict
   --kernel KERNEL     ${KERNEL_HELP}
-                      (default: matern32, with a lengthscale for each column)
+                      (default: matern52 and a rough term, with lengthscales for each column)
   --noise V           the variance of the noise, held fixed (default: fitted)
   --no-optimize       keep the kernel's values as they are given
   --method NAME       auto, ${METHOD_NAMES.join(', ')} (default: auto, or lowRank with --rank or --pivoting)
+  --neighbours N      how many rows a prediction conditions on (default: 32 or 64)
   --rank N            the most inducing points, or the preconditioner's rank (default: as needed)
   --pivoting RULE     target, ${RULE_NAMES.join(', ')}
                       (default: target, or trace for --method exact)
@@ -64,6 +66,7 @@ async function run(args: string[]): Promise<void> {
     noise: numberFlag('--noise', flags.noise, is.positive),
     optimize: flags['no-optimize'] ? false : flags.noise === undefined || ('kernel' as const),
     method: choiceFlag('--method', flags.method, ['auto', ...METHOD_NAMES]),
+    neighbours: numberFlag('--neighbours', flags.neighbours, is.wholeNumber(1)),
     rank: numberFlag('--rank', flags.rank, is.count),
     pivoting: choiceFlag('--pivoting', flags.pivoting, ['target', ...RULE_NAMES]),
     seed: numberFlag('--seed', flags.seed, is.seed),

@@ -28,7 +28,7 @@ export function note(...lines: string[]): void {
 /** Rewords a message of the library, which names options, to name the flags that set them. */
 export function inFlags(message: string): string {
   return message
-    .replace(/^(?:(?:pivotedCholesky|fitGP): )?(rank|precision|noise) is /, '--$1 is ')
+    .replace(/^(?:(?:pivotedCholesky|fitGP): )?(rank|neighbours|precision|noise) is /, '--$1 is ')
     .replace(/\b(backend|precision|method): '(\w+)'(?: or '(\w+)')?/g, (_, flag, value, other) =>
       other ? `--${flag} ${value} or ${other}` : `--${flag} ${value}`,
     )

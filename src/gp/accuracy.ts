@@ -3,8 +3,8 @@
  * posterior's standard deviation there, and a variance by a tenth of itself. Every error below is in those units.
  * W is one over the noise. docs/design.md derives the estimates.
  */
-import type { Matrix, Precision } from '../core/matrix.js';
-import { leastOf, type PerRow } from '../core/per-row.js';
+import type { Floats, Matrix, Precision } from '../core/matrix.js';
+import { leastOf, valueAt, type PerRow } from '../core/per-row.js';
 import { reachOf } from '../kernels/compile.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { maxAbs } from '../linalg/vector.js';
@@ -30,6 +30,15 @@ export function solverError(residualNorm: number, noise: PerRow): number {
   return residualNorm / Math.sqrt(leastOf(noise));
 }
 
+/**
+ * That bound counts every row against each mean. Where a row has leverage h, a mean rests on about 1/h rows, and only
+ * their residuals count. This is an estimate.
+ */
+export function localSolverError(residual: Floats, noise: PerRow, leverages: Float64Array): number {
+  const least = 1 / leverages.length;
+  return 2 * maxAbs(leverages.map((h, i) => residual[i] / Math.sqrt(valueAt(noise, i) * Math.max(h, least))));
+}
+
 /** The norm of the residual to reach. It leaves most of what is allowed to the rounding of the means. */
 export function solverTarget(noise: PerRow): number {
   return (ALLOWED_ERROR / 3) * Math.sqrt(leastOf(noise));
@@ -37,6 +46,9 @@ export function solverTarget(noise: PerRow): number {
 
 /** A solve for a variance goes on until it is this good, since its stopping test is in part an estimate. */
 export const VARIANCE_TOLERANCE = ALLOWED_ERROR / 100;
+
+/** Or, which is far sooner, until a preconditioner of neighbours says that it is this good. */
+export const SHORTCUT_TOLERANCE = ALLOWED_ERROR / 2;
 
 /** No posterior variance is below its prior over this, where `information` is tr WK. */
 export function greatestRatio(information: number): number {

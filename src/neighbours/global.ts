@@ -6,7 +6,15 @@ import type { Basis } from '../operators/basis.js';
 /** The sites' rows are remembered, as they are asked for, if all of them would fit in this. */
 const MEMO_BYTES = 2 ** 28;
 
-export class GlobalFactor {
+export interface GlobalRows {
+  readonly rank: number;
+  /** The rows of L at some points, which may be these sites. */
+  rowsAt(x: Matrix, sites: Uint32Array | undefined, task: Task): Promise<Matrix>;
+  /** The same for work in another precision, if it can offer that. */
+  in?(precision: Precision): GlobalRows;
+}
+
+export class GlobalFactor implements GlobalRows {
   readonly rank: number;
   private readonly memo: Floats;
   private readonly known: Uint8Array;
@@ -29,7 +37,6 @@ export class GlobalFactor {
     return precision === this.precision ? this : new GlobalFactor(this.basis, this.known.length, precision);
   }
 
-  /** The rows of L at some points, which may be these sites. */
   async rowsAt(x: Matrix, sites: Uint32Array | undefined, task: Task): Promise<Matrix> {
     const { basis, rank, memo, known } = this;
     const result = zeros(x.shape[0], rank, this.precision);

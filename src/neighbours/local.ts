@@ -3,7 +3,7 @@
  * chooses the ones that tell most about it (Huan et al., "Sparse Cholesky factorization by greedy conditional
  * selection"). With a global factor L, all of this is under the kernel that L leaves, K − L Lᵀ.
  */
-import { NO_ROW, type LocalPoints } from '../backends/batches.js';
+import { NO_ROW, type LocalPoints, type Regressions } from '../backends/batches.js';
 import { takeRows, zeros, type Floats, type Matrix } from '../core/matrix.js';
 import { valueAt } from '../core/per-row.js';
 import { firstNonFinite } from '../core/points.js';
@@ -14,7 +14,7 @@ import type { Engine } from '../operators/engine.js';
 import { clamped } from '../operators/factor-store.js';
 import type { KernelOperator } from '../operators/operator.js';
 import { ROUNDING } from '../operators/rounding.js';
-import type { GlobalFactor } from './global.js';
+import type { GlobalRows } from './global.js';
 import { Tabulator, type Found, type Index, type Queries } from './search.js';
 import { pointsAt, type Sites } from './sites.js';
 
@@ -34,12 +34,14 @@ export interface Neighbourhood {
   largest: number;
   sites: Sites;
   index: Index;
-  global?: GlobalFactor;
+  global?: GlobalRows;
 }
 
 export interface LocalQueries extends Queries {
   /** A site for each query that it may not use. */
   without?: Uint32Array;
+  /** If the queries are sites, which they are. */
+  at?: Uint32Array;
 }
 
 /** The regressions of a batch of queries. */
@@ -66,7 +68,7 @@ export function regressed({ width, sites, weights }: Local, k: number, values: A
 
 /** Queries at some of the sites, each among the sites before it or among all the others. */
 export function atSites({ x, rows }: Sites, sites: Uint32Array, among: 'before' | 'without'): LocalQueries {
-  return { x, rows: sites.map((site) => rows[site]), [among]: sites };
+  return { x, rows: sites.map((site) => rows[site]), at: sites, [among]: sites };
 }
 
 /** Hands each batch of regressions to `take`, in a fixed order. */
@@ -90,14 +92,19 @@ export async function regress(
   const floor = ROUNDING[operator.precision].floor * largest;
 
   await task.using(engine.batches(total * each), async (batches) => {
-    const describe = async (x: Matrix, own?: Uint32Array): Promise<LocalPoints> => {
+    const describe = async (
+      x: Matrix,
+      own: Uint32Array | undefined,
+      noisy: boolean,
+    ): Promise<LocalPoints> => {
       const features = operator.embed(x);
       const variances = operator.diagonal(features);
       const explained = (await global?.rowsAt(x, own, task)) ?? zeros(x.shape[0], 0);
       for (let i = 0; i < variances.length; i++) {
         variances[i] -= dot(explained.data, explained.data, rank, i * rank, i * rank);
         // No noise is less than rounding, or a site could seem to know more than there is to know.
-        if (own) variances[i] = Math.max(variances[i], 0) + Math.max(valueAt(sites.noise, own[i]), 2 * floor);
+        if (own && noisy)
+          variances[i] = Math.max(variances[i], 0) + Math.max(valueAt(sites.noise, own[i]), 2 * floor);
       }
       return { features, variances, explained };
     };
@@ -106,23 +113,22 @@ export async function regress(
         places.forEach((place, k) =>
           remove(candidates.subarray(k * count, (k + 1) * count), queries.without?.[place]),
         );
-      const own = tabulator.tabulate(candidates);
+      const [own, { at }] = [tabulator.tabulate(candidates), queries];
       const points = takeRows(
         queries.x,
         queries.rows ? places.map((place) => (queries.rows as Uint32Array)[place]) : places,
       );
-      const [table, asked] = [await describe(pointsAt(sites, own), own), await describe(points)];
+      const [table, asked] = [
+        await describe(pointsAt(sites, own), own, true),
+        await describe(points, at && places.map((place) => at[place]), false),
+      ];
       const batch = { table, queries: asked, candidates, steps, tolerance: size.tolerance, floor };
       const { rows, weights, variances } = await operator.regress(batches, batch);
       const bad = firstNonFinite(variances);
       if (bad >= 0) throw nonFiniteKernel(variances[bad], places[bad]);
       const [remainders, known] = [Float64Array.from(asked.explained.data), table.explained.data];
-      for (let at = 0; at < rows.length; at++) {
-        if (rows[at] === NO_ROW) continue;
-        const [weight, from, to] = [weights[at], rows[at] * rank, Math.floor(at / steps) * rank];
-        for (let c = 0; c < rank; c++) remainders[to + c] -= weight * known[from + c];
-        rows[at] = own[rows[at]];
-      }
+      if (rank > 0) subtractRegressions(remainders, rank, { rows, weights }, known);
+      for (let k = 0; k < rows.length; k++) if (rows[k] !== NO_ROW) rows[k] = own[rows[k]];
       return {
         places,
         width: steps,
@@ -143,6 +149,22 @@ export async function regress(
       await task.progress(phase, (done += local.places.length), total);
     });
   });
+}
+
+/** Takes from each query's row of L its weighted sum of the table's rows. */
+function subtractRegressions(
+  remainders: Float64Array,
+  rank: number,
+  { rows, weights }: Pick<Regressions, 'rows' | 'weights'>,
+  table: Floats,
+): void {
+  const steps = (rows.length * rank) / remainders.length;
+  for (let k = 0; k < rows.length; k++) {
+    if (rows[k] === NO_ROW) continue;
+    const weight = weights[k];
+    for (let from = rows[k] * rank, to = Math.floor(k / steps) * rank, end = to + rank; to < end;)
+      remainders[to++] -= weight * table[from++];
+  }
 }
 
 function remove(list: Uint32Array, site?: number): void {

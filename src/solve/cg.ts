@@ -10,9 +10,11 @@ export interface Iteration {
   targets: Float64Array;
   /**
    * Called after each step with the rise that it gave each column's estimate of bᵀA⁻¹b, or NaN if the column
-   * broke down. Returns whether to go on.
+   * broke down, and with the residuals. Returns whether to go on.
    */
-  proceed(rises: Float64Array): Promise<boolean>;
+  proceed(rises: Float64Array, residual: Matrix): Promise<boolean>;
+  /** Called before each step with each column's rᵀM⁻¹r, for the preconditioner M. Returns whether to stop. */
+  suffices?(forms: Float64Array): boolean;
 }
 
 /** The inner product of each column of a with the same column of b. */
@@ -39,7 +41,7 @@ export function addColumns(y: Matrix, factors: Float64Array, x: Matrix): Matrix 
 /** Solves from zero. The recurrence's residual drifts from the true one, so the caller must check the result. */
 export async function conjugateGradients(
   b: Matrix,
-  { apply, precondition, targets, proceed }: Iteration,
+  { apply, precondition, targets, proceed, suffices }: Iteration,
 ): Promise<Matrix> {
   const x = zeros(...b.shape);
   const r: Matrix = { data: b.data.slice(), shape: b.shape };
@@ -49,6 +51,7 @@ export async function conjugateGradients(
   let curvatures: Float64Array = targets.map(() => 1);
   while (active.includes(true)) {
     const z = await precondition(r);
+    if (suffices?.(columnDots(r, z))) break;
     // Making z conjugate to the last direction outright, rather than by the usual ratio, suits a preconditioner that
     // has rounding errors of its own.
     p = addColumns(
@@ -70,7 +73,13 @@ export async function conjugateGradients(
     );
     const norms = columnNorms(r);
     active = active.map((live, c) => live && norms[c] > targets[c]);
-    if (!(await proceed(steps.map((step, c) => (broken[c] ? NaN : step * step * curvatures[c]))))) break;
+    if (
+      !(await proceed(
+        steps.map((step, c) => (broken[c] ? NaN : step * step * curvatures[c])),
+        r,
+      ))
+    )
+      break;
   }
   return x;
 }

@@ -14,9 +14,24 @@ const LEAST_STEPS = 8;
 export class FormWatch {
   private readonly history: Float64Array[] = [];
 
-  constructor(private readonly allowed: Allowance) {}
+  /** Whether `cutsShort` has ended the current run. */
+  isCutShort = false;
+
+  constructor(
+    private readonly allowed: Allowance,
+    private readonly shortcut?: Allowance,
+  ) {}
+
+  /** Whether to stop, given each rᵀM⁻¹r. With a preconditioner M that is close to A, that is about the error left. */
+  cutsShort(errors: Float64Array): boolean {
+    const { history, shortcut } = this;
+    return (this.isCutShort = history[history.length - 1].every(
+      (form, c) => shortcut && errors[c] <= shortcut(form, c),
+    ));
+  }
 
   restart(forms: Float64Array): void {
+    this.isCutShort = false;
     this.history.push(forms);
   }
 

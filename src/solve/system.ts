@@ -3,36 +3,42 @@
  * corrected by another run on its residual, for as long as that helps: iterative refinement in mixed precision.
  */
 import { range, row, takeRows, zeros, type Matrix, type Precision } from '../core/matrix.js';
-import { valueAt, weighted, type PerRow } from '../core/per-row.js';
+import { weighted } from '../core/per-row.js';
 import type { Resource, Task } from '../core/task.js';
 import { factorize } from '../factor/build.js';
 import type { Factorization } from '../factor/factorization.js';
 import type { RuleName } from '../factor/pivoting.js';
-import { Woodbury } from '../factor/woodbury.js';
 import type { Kernel } from '../kernels/kernel.js';
-import type { Arena } from '../linalg/blocked.js';
 import { Random } from '../linalg/random.js';
 import { addScaled } from '../linalg/vector.js';
 import type { Engine } from '../operators/engine.js';
 import type { KernelOperator } from '../operators/operator.js';
-import { columnDots, columnNorms, conjugateGradients, type LinearMap } from './cg.js';
+import { columnDots, columnNorms, conjugateGradients, type Iteration, type LinearMap } from './cg.js';
 import { FormWatch, type Allowance } from './forms.js';
+import {
+  planNeighbours,
+  withDiagonal,
+  withNeighbours,
+  type NeighbourPlan,
+  type Preconditioner,
+  type Problem,
+} from './preconditioner.js';
 
-export interface SystemOptions {
+export interface SystemOptions extends Problem {
   kernel: Kernel;
-  x: Matrix;
-  noise: PerRow;
   /** The preconditioner's. */
   rank: number;
   pivoting: RuleName | Uint32Array;
-  seed: number;
 }
 
-export interface Solution {
+export interface Iterate {
   solution: Matrix;
-  /** b − (K + noise) s, recomputed. */
+  /** b − (K + noise) s, computed from s and not by a recurrence. */
   residual: Matrix;
-  /** Its norm in each column. */
+}
+
+export interface Solution extends Iterate {
+  /** The residual's norm in each column. */
   norms: Float64Array;
   /** The part of the worst norm that is rounding, estimated for rows that were not checked in f64. */
   unseen: number;
@@ -42,6 +48,8 @@ export interface Solution {
 
 /** When the products run on a GPU, the CPU checks at most about this many entries of K in f64. */
 const CHECKED_ENTRIES = 2 ** 30;
+/** After so many shortcuts that the true residual did not bear out, a solve may have stalled. */
+const MOST_SHORTCUTS = 3;
 
 export interface SolveGoal {
   /** For each column, the norm of the residual to reach. */
@@ -49,8 +57,12 @@ export interface SolveGoal {
   maxIterations: number;
   /** Given one, a solve also ends once the quadratic forms have settled to within it. */
   allowance?: Allowance;
+  /** Given one, a solve also ends once a preconditioner of neighbours puts every rᵀA⁻¹r within it. */
+  shortcut?: Allowance;
+  /** Given one, a solve also ends once it accepts the residual. */
+  accepts?: (residual: Matrix, leverages: Float64Array) => boolean;
   /** A first guess. Default 0. */
-  start?: Matrix;
+  start?: Matrix | Iterate;
 }
 
 /** V → k(rows, columns) V, for products to come. */
@@ -71,7 +83,7 @@ async function openProduct(
 export class KernelSystem implements Resource {
   /** The result is disposed if the task fails, and is otherwise the caller's to dispose. */
   static async open(engine: Engine, options: SystemOptions, task: Task): Promise<KernelSystem> {
-    const { kernel, x, noise, rank, pivoting, seed } = options;
+    const { kernel, x, rank, pivoting, seed } = options;
     const [n] = x.shape;
     const operator = await engine.bind(kernel, x);
     const factor = await factorize(operator, x, { rank, tolerance: 0, pivoting, seed }, task);
@@ -85,74 +97,113 @@ export class KernelSystem implements Resource {
       const all = exact.embed(x);
       check = { rows, product: task.keep(await openProduct(exact, takeRows(all, rows), all, 1)) };
     }
-    return new KernelSystem(
-      factor,
-      noise,
-      await preconditioner(factor, noise, await engine.arena()),
-      fast,
-      check,
-    );
+    return new KernelSystem(engine, factor, options, fast, check);
   }
 
+  /** Undefined where neighbours would not pay. */
+  readonly plan?: NeighbourPlan;
+  /** It is made for the first solve that needs it. */
+  private preconditioner?: Preconditioner;
+
   private constructor(
+    private readonly engine: Engine,
     /** The preconditioner's. */
     readonly factor: Factorization,
-    private readonly noise: PerRow,
-    private readonly precondition: LinearMap,
+    private readonly problem: Problem,
     private readonly fast: Product,
     private readonly check?: { rows: Uint32Array; product: Product },
-  ) {}
+  ) {
+    this.plan = planNeighbours(engine, factor, problem);
+  }
+
+  get leverages(): Float64Array | undefined {
+    return this.preconditioner?.leverages;
+  }
 
   /** Brings each column's residual norm down to its target, if it can. The squares of b's entries must be finite. */
-  async solve(
-    b: Matrix,
-    { targets, maxIterations, allowance, start }: SolveGoal,
-    task: Task,
-  ): Promise<Solution> {
-    let best: Candidate = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b), unseen: 0 };
-    if (start) best = better(best, { solution: start, ...(await this.residual(b, start)) });
-    let iterations = 0;
-    const watch = allowance && new FormWatch(allowance);
-    const shortfall = (norms: Float64Array): number =>
+  async solve(b: Matrix, goal: SolveGoal, task: Task): Promise<Solution> {
+    const { targets, maxIterations, allowance, shortcut, accepts } = goal;
+    const watch = allowance && new FormWatch(allowance, this.plan && shortcut);
+    const shortfall = ({ norms }: Candidate): number =>
       norms.reduce((worst, norm, c) => Math.max(worst, norm > targets[c] ? norm / targets[c] : 0), 0);
+    // Rows that are not checked in f64 may hide a larger residual than any that is seen.
+    const isWhole = (this.check?.rows.length ?? b.shape[0]) === b.shape[0];
+    const isAccepted = (residual: Matrix): boolean =>
+      Boolean(isWhole && this.leverages && accepts?.(residual, this.leverages));
+    let [best, iterations, shortcuts] = [await this.begin(b, goal), 0, 0];
+    const proceed: Iteration['proceed'] = async (rises, residual) => {
+      watch?.record(rises);
+      await task.progress('solve', ++iterations, maxIterations);
+      // It overshoots a little, because the true residual will be larger.
+      const isDone = accepts && isAccepted({ ...residual, data: residual.data.map((value) => 1.5 * value) });
+      return iterations < maxIterations && !watch?.isSettled() && !isDone;
+    };
     for (;;) {
-      const before = shortfall(best.norms);
-      if (before === 0) return { ...best, iterations, outcome: 'converged' };
+      const [before, earlier] = [shortfall(best), iterations];
+      if (before === 0 || isAccepted(best.residual)) return { ...best, iterations, outcome: 'converged' };
       if (iterations >= maxIterations) return { ...best, iterations, outcome: 'out of iterations' };
-      // One run is asked for no more than its precision can give, so that a stall is noticed soon. But a watch ends
-      // the run itself, and would take a column that had been stopped for one that had settled.
-      const reachable = watch ? 0 : this.factor.matrix.operator.precision === 'f32' ? 1e-4 : 1e-13;
       watch?.restart(quadraticForms(b, best));
-      const correction = await conjugateGradients(best.residual, {
-        apply: async (v) => this.plusNoise(await this.fast.times(v), v),
-        precondition: this.precondition,
-        targets: targets.map((target, c) =>
-          best.norms[c] <= target
-            ? target
-            : Math.max(0.9 * Math.min(target, best.norms[c] / 2), reachable * best.norms[c]),
-        ),
-        proceed: async (rises) => {
-          watch?.record(rises);
-          await task.progress('solve', ++iterations, maxIterations);
-          return iterations < maxIterations && !watch?.isSettled();
-        },
-      });
+      const correction = await this.run(best, targets, proceed, watch, task);
+      // A shortcut counts only on a true residual, which is the one that a run starts from.
+      if (watch?.isCutShort && iterations === earlier) return { ...best, iterations, outcome: 'converged' };
       addScaled(correction.data, 1, best.solution.data);
-      const next = { solution: correction, ...(await this.residual(b, correction)) };
+      const next = await this.assess(b, correction);
       if (watch?.isSettled(quadraticForms(b, next))) return { ...next, iterations, outcome: 'converged' };
-      best = better(best, next);
-      const after = shortfall(best.norms);
-      if (after > 0.7 * before && iterations < maxIterations)
+      const isPromising = watch?.isCutShort && ++shortcuts <= MOST_SHORTCUTS;
+      best = isPromising ? next : better(best, next);
+      if (
+        !isPromising &&
+        shortfall(best) > 0.7 * before &&
+        iterations < maxIterations &&
+        !isAccepted(best.residual)
+      )
         return { ...best, iterations, outcome: 'stalled' };
     }
   }
 
+  private async begin(b: Matrix, { start, allowance }: SolveGoal): Promise<Candidate> {
+    const zero = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b), unseen: 0 };
+    if (!start) return zero;
+    const given =
+      'data' in start
+        ? await this.assess(b, start)
+        : { ...start, norms: columnNorms(start.residual), unseen: 0 };
+    // A form can be nearly right while the residual is still large.
+    return allowance ? given : better(zero, given);
+  }
+
+  /** One run of conjugate gradients on a residual, in the working precision. */
+  private async run(
+    { residual, norms }: Candidate,
+    targets: Float64Array,
+    proceed: Iteration['proceed'],
+    watch: FormWatch | undefined,
+    task: Task,
+  ): Promise<Matrix> {
+    const { engine, factor, problem, plan } = this;
+    this.preconditioner ??= await (plan
+      ? withNeighbours(engine, factor, problem, plan, task)
+      : withDiagonal(engine, factor, problem));
+    // A run is asked for no more than its precision can give, so that a stall is noticed soon. But a watch ends the run
+    // itself, and would take a column that had been stopped for one that had settled.
+    const reachable = watch ? 0 : factor.matrix.operator.precision === 'f32' ? 1e-4 : 1e-13;
+    return conjugateGradients(residual, {
+      apply: async (v) => this.plusNoise(await this.fast.times(v), v),
+      precondition: this.preconditioner.apply,
+      targets: targets.map((target, c) =>
+        norms[c] <= target ? target : Math.max(0.9 * Math.min(target, norms[c] / 2), reachable * norms[c]),
+      ),
+      suffices: watch && ((errors) => watch.cutsShort(errors)),
+      proceed,
+    });
+  }
+
   private plusNoise(product: Matrix, v: Matrix): Matrix {
-    addScaled(product.data, 1, weighted(v, this.noise).data);
+    addScaled(product.data, 1, weighted(v, this.problem.noise).data);
     return product;
   }
 
-  private async residual(b: Matrix, s: Matrix): Promise<Omit<Candidate, 'solution'>> {
+  private async assess(b: Matrix, s: Matrix): Promise<Candidate> {
     const { check } = this;
     const [n, columns] = b.shape;
     let product = check?.rows.length === n ? undefined : await this.fast.times(s);
@@ -168,6 +219,7 @@ export class KernelSystem implements Resource {
     const residual = this.plusNoise(product, s);
     for (let k = 0; k < residual.data.length; k++) residual.data[k] = b.data[k] - residual.data[k];
     return {
+      solution: s,
       residual,
       norms: columnDots(residual, residual).map((squares, c) => Math.sqrt(squares + unseen[c])),
       unseen: Math.sqrt(Math.max(...unseen)),
@@ -176,6 +228,7 @@ export class KernelSystem implements Resource {
 
   dispose(): void {
     this.factor.dispose();
+    this.preconditioner?.dispose?.();
     this.fast.dispose();
     this.check?.product.dispose();
   }
@@ -184,7 +237,7 @@ export class KernelSystem implements Resource {
 type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms' | 'unseen'>;
 
 /** For any s with residual r, bᵀA⁻¹b = (b + r)ᵀs + rᵀA⁻¹r. This drops the last term, so it errs downwards. */
-export function quadraticForms(b: Matrix, { solution, residual }: Candidate): Float64Array {
+export function quadraticForms(b: Matrix, { solution, residual }: Iterate): Float64Array {
   const forms = columnDots(b, solution);
   addScaled(forms, 1, columnDots(residual, solution));
   return forms;
@@ -203,19 +256,6 @@ function better(a: Candidate, b: Candidate): Candidate {
     norms: a.norms.map((norm, c) => (takeB[c] ? b.norms[c] : norm)),
     unseen: Math.max(a.unseen, b.unseen),
   };
-}
-
-/** (L Lᵀ + D)⁻¹, up to a constant, where D is the noise, plus a little of the residuals in case the noise is 0. */
-async function preconditioner(f: Factorization, noise: PerRow, arena: Arena): Promise<LinearMap> {
-  if (f.rank === 0) return async ({ data, shape }) => ({ data: data.slice(), shape });
-  const { trace, rounding } = f.matrix;
-  // Woodbury's formula loses trace / D of its digits, so D is kept large enough to leave a few.
-  const least = 4 * rounding.unit * trace;
-  const diagonal = Float64Array.from(await f.residuals(), (d, i) =>
-    Math.max(least, valueAt(noise, i) + d / 8),
-  );
-  const woodbury = await Woodbury.of(f, diagonal, arena);
-  return (v) => woodbury.solve(v);
 }
 
 /** What to do about a solve that did not converge. */

@@ -1,6 +1,6 @@
 // Any posterior agrees with the dense GP to a tenth of its standard deviation, or warns; and few have to warn.
 import fc from 'fast-check';
-import { fitGP } from 'pivchol';
+import { fitGP, matern, rbf } from 'pivchol';
 import { describe, expect, test } from 'vitest';
 import { Random } from '../../src/linalg/random.ts';
 import { kernels, magnitude } from '../support/arbitrary.ts';
@@ -98,4 +98,28 @@ describe.each([
       await fc.assert(property, search);
     },
   );
+});
+
+test('at every rank on the way to enough, a low-rank model is accurate enough or warns', async () => {
+  const random = new Random(searchOf(1).seed);
+  for (const kernel of [rbf({ lengthscale: 0.7 }), matern({ nu: 2.5, lengthscale: 2 })]) {
+    const problem = {
+      rows: 200,
+      columns: 2,
+      unit: 1,
+      offset: 0,
+      ratio: 30,
+      seed: Math.floor(1e6 * random.uniform()),
+      kernel,
+    };
+    const { x, y, noise, mean, queries } = regression(problem);
+    const [expected, warned] = [denseGP(x, y, kernel, noise, queries, mean), new Set()];
+    for (let rank = 10; rank <= 200; rank += 5) {
+      const gp = await fitGP(x, y, { kernel, noise, mean, rank });
+      warned.add(gp.warnings.length > 0);
+      if (gp.warnings.length === 0)
+        expect(posteriorError(await gp.predict(queries), expected)).toBeLessThanOrEqual(0.1);
+    }
+    expect(warned.size).toBe(2);
+  }
 });

@@ -2,7 +2,7 @@
 import { fitGP, matern, rbf } from 'pivchol';
 import { expect, test } from 'vitest';
 import { randomPoints } from '../../src/check/index.ts';
-import { linspace, posteriorError, rowsOf } from '../support/dense.ts';
+import { dot, linspace, posteriorError, rowsOf } from '../support/dense.ts';
 
 const normals = randomPoints('normal', 200_000, 1, 7).data;
 
@@ -43,4 +43,10 @@ test('a model that auto chose draws any number of points, and changes method whe
   expect(posteriorError(await gp.predict(x.slice(0, 20)), await whole.predict(x.slice(0, 20)))).toBeLessThan(
     0.1,
   );
+});
+
+test('a draw at more points than it can correlate still has their whole variance', async () => {
+  const gp = await fitGP([0, 1], [1, -1], { kernel: rbf(), noise: 0.1, method: 'lowRank' });
+  const { data } = await gp.sample(linspace(100, 60_000, 6000));
+  expect(dot(data, data) / data.length).toBeCloseTo(1, 1);
 });

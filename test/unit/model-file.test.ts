@@ -5,12 +5,16 @@ import { customKernel, fitGP, loadGP, PivcholError } from 'pivchol';
 import { expect, test } from 'vitest';
 import { regression } from '../fixtures/independent.ts';
 import { near, rejects } from '../support/assert.ts';
+import { posteriorError } from '../support/dense.ts';
 import { searchOf } from '../support/search.ts';
 
 // Saved by format version 1, from the regression in the fixtures. These files are never made again.
 const [lowRank, exact] = ['low-rank', 'exact'].map((name) =>
   readFileSync(new URL(`../fixtures/models/v1-${name}.pivchol`, import.meta.url)),
 );
+
+const v2 = (file) => readFileSync(new URL(`../fixtures/models/v2/${file}`, import.meta.url));
+const headerOf = (bytes) => JSON.parse(bytes.subarray(16, 16 + bytes.readUInt32LE(12)));
 
 function resealed(bytes) {
   bytes.writeUInt32LE(crc32(bytes.subarray(0, -4)), bytes.length - 4);
@@ -33,6 +37,18 @@ test.each([
   near(Object.values(await gp.predict(regression.queries)), [mean, covariance.map((u, i) => u[i])], 1e-3);
 });
 
+test.each(JSON.parse(v2('expected.json')))('the version 2 model $file opens whole', async (model) => {
+  const { file, kernel, mean, method, rank, queries, predictions } = model;
+  const gp = await loadGP(v2(file));
+  expect(gp).toMatchObject({ kernel, mean, method, rank });
+  expect(gp.names).toEqual(model.names);
+  near([gp.noise, gp.inducingPoints], [model.noise, model.inducingPoints], 0);
+  near(Object.values(gp.logLikelihood), Object.values(model.logLikelihood), 0.01);
+  expect(posteriorError(await gp.predict(queries), predictions)).toBeLessThan(3e-3);
+  const { settings, coverage } = headerOf(v2(file));
+  expect(headerOf(Buffer.from(await gp.save()))).toMatchObject({ settings, coverage });
+});
+
 test('a cut, corrupt, foreign or newer file is refused', async () => {
   for (const length of [0, 7, 19, 200, lowRank.length - 1])
     await rejects(loadGP(lowRank.subarray(0, length)), 'invalid-model');
@@ -50,32 +66,42 @@ test('a model with a custom kernel says that it cannot be saved', async () => {
 
 function withHeader(bytes, change) {
   const end = 16 + bytes.readUInt32LE(12);
-  const header = Buffer.from(JSON.stringify(change(JSON.parse(bytes.subarray(16, end)))));
+  const header = Buffer.from(JSON.stringify(change(headerOf(bytes))));
   const copy = Buffer.concat([bytes.subarray(0, 16), header, bytes.subarray(end)]);
   copy.writeUInt32LE(header.length, 12);
   return copy;
 }
 
+/** Every field of a header, however deep, as a list of keys. */
+const pathsOf = (value) =>
+  Object.entries(typeof value === 'object' ? value : {}).flatMap(([key, inner]) => [
+    [key],
+    ...pathsOf(inner).map((rest) => [key, ...rest]),
+  ]);
+const replaced = (whole, [key, ...rest], value) =>
+  Object.assign(structuredClone(whole), {
+    [key]: rest.length > 0 ? replaced(whole[key], rest, value) : value,
+  });
+
 test('any damage under a valid checksum gives finite predictions or a PivcholError', async () => {
-  const file = fc.constantFrom(lowRank, exact);
-  const fields = fc.constantFrom(
-    'method',
-    'kernel',
-    'mean',
-    'names',
-    'noise',
-    'columns',
-    'rows',
-    'rank',
-    'precision',
-    'totals',
-    'tolerance',
-    'bounds',
-  );
+  const newer = [
+    'neighbours-global',
+    'neighbours-fitted',
+    'auto-fitted',
+    'low-rank-f64-updated',
+    'exact-f32-updated',
+  ];
+  const file = fc.constantFrom(lowRank, exact, ...newer.map((name) => v2(`${name}.pivchol`)));
   const damaged = fc.oneof(
-    fc
-      .tuple(file, fields, fc.oneof(fc.jsonValue(), fc.double(), fc.nat(99)))
-      .map(([bytes, field, value]) => withHeader(bytes, (header) => ({ ...header, [field]: value }))),
+    file
+      .chain((bytes) =>
+        fc.tuple(
+          fc.constant(bytes),
+          fc.constantFrom(...pathsOf(headerOf(bytes))),
+          fc.oneof(fc.jsonValue(), fc.double(), fc.nat(99)),
+        ),
+      )
+      .map(([bytes, path, value]) => withHeader(bytes, (header) => replaced(header, path, value))),
     fc.tuple(file, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1 })).map(([bytes, edits]) => {
       const copy = Buffer.from(bytes);
       for (const [at, byte] of edits) copy[at % copy.length] = byte;
@@ -92,5 +118,5 @@ test('any damage under a valid checksum gives finite predictions or a PivcholErr
         outcome,
     ).toBe(true);
   });
-  await fc.assert(property, searchOf(300));
+  await fc.assert(property, searchOf(600));
 });

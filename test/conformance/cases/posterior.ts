@@ -118,6 +118,17 @@ const KINDS = {
     same(await flat.sample([0, 4]), [3, 3]);
   },
 
+  async 'draws are the same in any units'(fit) {
+    const draw = async (unit) => {
+      const gp = await fit([0, 1], [unit, -unit], {
+        kernel: rbf({ variance: unit ** 2 }),
+        noise: unit ** 2 / 8,
+      });
+      return (await gp.sample([0.4, 3, 3.5], { seed: 1 })).data.map((value) => value / unit);
+    };
+    near(await draw(2 ** 20), await draw(1), 1e-3);
+  },
+
   async 'an optimisation loop'(fit) {
     const x = rowsOf(randomPoints('uniform', 14, 2));
     const y = x.map(([a, b]) => Math.sin(5 * a) * Math.cos(3 * b));
@@ -140,6 +151,15 @@ const KINDS = {
       y,
       sequence(20, (i) => x[10 * i] + 0.05),
     );
+  },
+
+  async 'the inducing points follow an update, and are only a copy'(fit) {
+    const gp = await fit([0, 1, 2], [1, 0, 2], { kernel: rbf(), noise: 0.1 });
+    await gp.update([50], [1]);
+    ok(gp.inducingPoints.data.includes(50), 'a pivot at the new row');
+    const before = await gp.predict([0.5, 50]);
+    gp.inducingPoints.data.fill(7);
+    same(Object.values(await gp.predict([0.5, 50])), Object.values(before));
   },
 
   async 'a model that needs f64 opens in it'(fit) {

@@ -1,6 +1,6 @@
 /** Solves for the exact GP's weights by conjugate gradients, with whatever rank and precision make them accurate enough. */
 import { PivcholError } from '../../../core/errors.js';
-import { asColumn } from '../../../core/matrix.js';
+import { asColumn, type Matrix } from '../../../core/matrix.js';
 import { leastOf, reciprocals, weighted } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import { factorize } from '../../../factor/build.js';
@@ -20,6 +20,7 @@ import {
   ALLOWED_ERROR,
   firstEngine,
   HIGHEST_RANK,
+  localSolverError,
   solverError,
   solverTarget,
   USUAL_RANK,
@@ -61,6 +62,8 @@ export async function solveWeights(
   let alpha: Float64Array | undefined;
   if (start) (alpha = new Float64Array(y.length)).set(start.alpha);
   const targets = Float64Array.of(tolerance ? tolerance * Math.sqrt(dot(y, y)) : solverTarget(noise));
+  const accepts = ({ data: residual }: Matrix, leverages: Float64Array): boolean =>
+    localSolverError(residual, noise, leverages) <= ALLOWED_ERROR / 2;
   for (; ; pivots = undefined) {
     const pivoting = pivots ?? (await pivotingFor(engine, context, data, rank, task));
     const opening = KernelSystem.open(engine, { kernel, x, noise, rank, pivoting, seed }, task);
@@ -68,17 +71,17 @@ export async function solveWeights(
       const maxIterations = rank < ceiling ? PATIENCE : MAX_ITERATIONS;
       const result = await system.solve(
         asColumn(y),
-        { targets, maxIterations, start: alpha && asColumn(alpha) },
+        { targets, accepts: tolerance ? undefined : accepts, maxIterations, start: alpha && asColumn(alpha) },
         task,
       );
       alpha = result.solution.data as Float64Array;
       const met =
-        result.outcome === 'converged' || (!tolerance && errorOf(result, data) <= ALLOWED_ERROR / 2);
+        result.outcome === 'converged' || (!tolerance && errorOf(result, data, system) <= ALLOWED_ERROR / 2);
       if (!met && result.outcome === 'out of iterations' && rank < ceiling) rank = ceiling;
       else if (!met && engine.mayWiden) engine = await widened(engine);
       else {
         if (!met) refuseIfHopeless(result, system.factor, data, tolerance);
-        return stateOf(engine, context, data, system.factor, result, task);
+        return stateOf(engine, context, data, system, result, task);
       }
     });
     if (state) return { engine, state };
@@ -98,8 +101,15 @@ async function pivotingFor(
 }
 
 /** A residual that is all rounding is unrelated to any mean's weights, so only its size in one row counts. */
-function errorOf({ norms: [norm], unseen }: Solution, { y, noise }: Observations): number {
-  return solverError(norm <= 3 * unseen ? (3 * norm) / Math.sqrt(y.length) : norm, noise);
+function errorOf(
+  { norms: [norm], unseen, residual }: Solution,
+  { y, noise }: Observations,
+  { leverages }: KernelSystem,
+): number {
+  const bound = solverError(norm <= 3 * unseen ? (3 * norm) / Math.sqrt(y.length) : norm, noise);
+  return leverages && unseen === 0
+    ? Math.min(bound, localSolverError(residual.data, noise, leverages))
+    : bound;
 }
 
 /** A caller's tolerance must be met. Otherwise the model warns, unless no precision could have solved it. */
@@ -121,11 +131,11 @@ async function stateOf(
   engine: Engine,
   context: Context,
   data: Observations,
-  factor: Factorization,
+  system: KernelSystem,
   result: Solution,
   task: Task,
 ): Promise<ExactState> {
-  const arena = await engine.arena();
+  const [{ factor }, arena] = [system, await engine.arena()];
   // The term that the estimate of yᵀA⁻¹y drops is rᵀA⁻¹r, and A is at least the noise.
   const [lower] = quadraticForms(asColumn(data.y), result);
   const upper = lower + dot(result.residual.data, weighted(result.residual, reciprocals(data.noise)).data);
@@ -164,6 +174,6 @@ async function stateOf(
     precision: engine.precision,
     alpha: result.solution.data as Float64Array,
     pivots: Uint32Array.from(factor.pivots),
-    error: errorOf(result, data),
+    error: errorOf(result, data, system),
   };
 }

@@ -9,13 +9,24 @@ import { total } from '../../../linalg/vector.js';
 import type { Engine } from '../../../operators/engine.js';
 import { ROUNDING } from '../../../operators/rounding.js';
 import { KernelSystem, quadraticForms, remedy, type Solution } from '../../../solve/system.js';
-import { ALLOWED_ERROR, greatestRatio, VARIANCE_TOLERANCE, widened } from '../../accuracy.js';
+import {
+  ALLOWED_ERROR,
+  greatestRatio,
+  SHORTCUT_TOLERANCE,
+  VARIANCE_TOLERANCE,
+  widened,
+} from '../../accuracy.js';
 import type { Context } from '../method.js';
 import { MAX_ITERATIONS } from './fit.js';
+import { Guesser } from './guess.js';
 import type { ExactState } from './state.js';
 
 /** The queries from `start`: their columns of the kernel, the solve for those, and their variances. */
-export type Batch = Solution & { start: number; k: Matrix; variances: Float64Array };
+export type Batch = Pick<Solution, 'solution' | 'residual'> & {
+  start: number;
+  k: Matrix;
+  variances: Float64Array;
+};
 
 /**
  * Solves BLOCK queries at a time, and hands each batch to `take`. A variance is the prior less kᵀA⁻¹k, and a residual r
@@ -24,12 +35,13 @@ export type Batch = Solution & { start: number; k: Matrix; variances: Float64Arr
 export async function solveQueries(
   { kernel, settings }: Context,
   engine: Engine,
-  { x, noise, pivots }: ExactState,
+  state: ExactState,
   queries: Matrix,
   task: Task,
   take: (batch: Batch) => unknown,
 ): Promise<number> {
-  const operator = await (await engine.inDouble()).bind(kernel, x);
+  const [{ x, noise, pivots }, cpu] = [state, await engine.inDouble()];
+  const operator = await cpu.bind(kernel, x);
   const training = operator.embed(x);
   const ratio = greatestRatio(
     total(operator.diagonal(training).map((value, i) => value / valueAt(noise, i))),
@@ -40,20 +52,26 @@ export async function solveQueries(
     task.own(
       await KernelSystem.open(
         on,
-        { kernel, x, noise, rank: pivots.length, pivoting: pivots, seed: 0 },
+        { kernel, x, noise, rank: pivots.length, pivoting: pivots, seed: 0, isBrief: !settings.tolerance },
         task.silent(),
       ),
     );
 
   let system = await open(engine);
+  const guesser = system.plan && (await Guesser.of(cpu, kernel, state, system.plan.geometry, task.silent()));
   let worst = 0;
   for (let start = 0; start < queries.shape[0]; start += BLOCK) {
-    const features = operator.embed(rowRange(queries, start, start + BLOCK));
+    const points = rowRange(queries, start, start + BLOCK);
+    const features = operator.embed(points);
     const prior = operator.diagonal(features);
     const k = await task.using(operator.openForProducts(training, prior.length), (store) =>
       store.kernelProduct(features, identity(prior.length)),
     );
     const goal = {
+      start: await guesser?.guess(points, k, task.silent()),
+      shortcut: settings.tolerance
+        ? undefined
+        : (explained: number, c: number) => SHORTCUT_TOLERANCE * (prior[c] - explained),
       // This residual proves the variance good whatever it is, since A is at least the noise.
       targets: prior.map(
         (value) => Math.sqrt(Math.max(tolerance / ratio, rounding) * value) * Math.sqrt(least),

@@ -29,7 +29,7 @@ export async function drawInTurn(
   const sites = joinSites(own.sites, points);
   const index = await own.index.extended(sites, task);
   const engine = await widened(own.engine);
-  const global = own.global?.in(engine.precision);
+  const global = own.global?.in?.(engine.precision);
   const neighbourhood = { ...(await neighbourhoodOf(engine, kernel, sites, index)), global };
   const shifts = transpose(
     await forRows(zeros(count, global?.rank ?? 0), (entries) => {

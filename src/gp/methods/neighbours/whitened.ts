@@ -2,11 +2,12 @@
  * K + noise = L Lᵀ + R. Each site's regression on earlier ones is a row of a sparse B with R⁻¹ ≈ BᵀB, and all that the
  * model needs of B is the Gram matrix of B [L, y].
  */
-import { range, roundUp, row, rowsOf, zeros, type Matrix } from '../../../core/matrix.js';
+import { range, row, rowsOf, zeros, type Matrix } from '../../../core/matrix.js';
 import { valueAt } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import { factorCore } from '../../../factor/woodbury.js';
 import { solveRows, type Arena } from '../../../linalg/blocked.js';
+import { addGram } from '../../../linalg/gram.js';
 import { logDeterminant, mirror, solveLower, solveUpper } from '../../../linalg/triangular.js';
 import { addScaled, dot, scale } from '../../../linalg/vector.js';
 import { evenly } from '../../../neighbours/layout.js';
@@ -78,25 +79,6 @@ export function withReplicates(sums: Whitened, { y, noise }: Observations, sites
   });
   rows.forEach((_, site) => (logs -= Math.log(2 * Math.PI * valueAt(sites.noise, site))));
   return { ...sums, logDeterminant: logs };
-}
-
-/** The rows that one product takes. */
-const RUN = 256;
-
-/** Adds AᵀA to the lower triangle of `gram`. */
-function addGram(gram: Matrix, { data, shape: [rows, columns] }: Matrix, arena: Arena): void {
-  const [height, stride] = [roundUp(columns, 4), RUN + 8];
-  const sums = height * stride;
-  const room = arena.reserve(sums + height * height).fill(0, 0, sums + height * height);
-  for (let first = 0; first < rows; first += RUN) {
-    const count = Math.min(RUN, rows - first);
-    if (first > 0) room.fill(0, 0, sums);
-    for (let i = 0; i < count; i++)
-      for (let j = 0; j < columns; j++) room[j * stride + i] = data[(first + i) * columns + j];
-    for (let j = 0; j < height; j += 4)
-      arena.addProduct(j * stride, 4, 0, j + 4, roundUp(count, 2), stride, sums + j * height, height);
-  }
-  for (let j = 0; j < columns; j++) addScaled(row(gram, j), 1, room.subarray(sums + j * height));
 }
 
 /** The posterior of the weights β on L's columns, whose prior is N(0, I). With no global factor it has no entries. */

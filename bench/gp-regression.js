@@ -1,0 +1,90 @@
+// Errors and times on real data: the default fit beside its peers, and the exact method beside LAPACK.
+import { deviation, firstRows, mean, readSplit, rmse, stacked } from './data.js';
+import { builds, pythonWith } from './machine.js';
+import { demand, percent, race, seconds, tableByColumn, timed, times } from './report.js';
+
+/** An exact variance costs a solve, so one batch is timed and checked. */
+const BATCH = 64;
+
+async function fitAndPredict({ fitGP }, train, test, options) {
+  const run = await timed(async () => {
+    const gp = await fitGP(train.x, train.y, { backend: 'wasm', ...options });
+    return { method: gp.method, ...(await gp.predict(test.x, { includeNoise: true })) };
+  });
+  return { ...run.result, seconds: run.seconds };
+}
+
+/** A time covers the fit, with its hyperparameters, and every test row's mean and variance. */
+export async function regression(paths, options) {
+  const [{ pivchol, baseline }, python, records] = [await builds(), pythonWith('sklearn'), {}];
+  for (const path of paths) {
+    const { name, train, test } = await readSplit(path);
+    const peer = (which) => python?.(which, stacked(train, test), { training: train.y.length });
+    const { ours, ...others } = await race(
+      {
+        ours: () => fitAndPredict(pivchol, train, test, options),
+        Baseline: () => baseline && fitAndPredict(baseline, train, test, options),
+        'Gradient boosting': () => peer('boosting'),
+        '10 nearest rows': () => peer('nearest'),
+      },
+      2,
+    );
+    const squares = test.y.map((y, i) => (y - ours.mean[i]) ** 2 / ours.variance[i]);
+    const logs = squares.map((square, i) => (square + Math.log(2 * Math.PI * ours.variance[i])) / 2);
+    const error = (run) => rmse(run.mean, test.y).toPrecision(3);
+    const record = (records[name] = {
+      'Training set': train.x.shape.join(' × '),
+      "y's deviation": deviation(train.y).toPrecision(4),
+      Method: ours.method,
+      RMSE: error(ours),
+      '95% intervals cover': percent(mean(squares.map((square) => square <= 1.96 ** 2))),
+      'Negative log density': mean(logs).toFixed(2),
+      Time: seconds(ours.seconds),
+    });
+    for (const [other, run] of Object.entries(others)) {
+      record[`${other}: RMSE`] = error(run);
+      record[`${other}: time over ours`] = times(run.seconds / ours.seconds);
+    }
+  }
+  tableByColumn(options ? JSON.stringify(options) : 'The default fit', records);
+}
+
+/** Each build fits its own default kernel, and is checked against the dense GP with that kernel. */
+export async function exact(paths) {
+  const [python, records] = [pythonWith('scipy'), {}];
+  for (const path of paths) {
+    const { name, train, test } = await readSplit(path);
+    const batch = firstRows(test, BATCH);
+    for (const [build, { fitGP }] of Object.entries(await builds())) {
+      let iterations = 0;
+      const onProgress = ({ phase }) => (iterations += phase === 'solve');
+      const fit = await timed(() =>
+        fitGP(train.x, train.y, { method: 'exact', backend: 'wasm', onProgress }),
+      );
+      const { kernel, noise, mean: level } = fit.result;
+      const { mean: predicted } = await fit.result.predict(test.x, { variance: false });
+      const { result: own, seconds: time } = await timed(() => fit.result.predict(batch.x));
+      const dense = python?.('posterior', stacked(train, batch), {
+        training: train.y.length,
+        kernel,
+        noise,
+        level,
+      });
+      const worst = (error) => (dense ? Math.max(...dense.variance.map(error)) : NaN);
+      const errors = [
+        worst((variance, i) => Math.abs(own.mean[i] - dense.mean[i]) / Math.sqrt(variance)),
+        worst((variance, i) => Math.abs(own.variance[i] / variance - 1)),
+      ];
+      demand(build === 'baseline' || !dense || Math.max(...errors) <= 0.1, 'the exact posterior');
+      records[build === 'baseline' ? `${name}, baseline` : name] = {
+        RMSE: rmse(predicted, test.y).toPrecision(3),
+        Fit: seconds(fit.seconds),
+        Iterations: iterations,
+        [`${BATCH} variances`]: seconds(time),
+        'Worst mean, in deviations': dense && errors[0].toFixed(3),
+        'Worst variance': dense && percent(errors[1]),
+      };
+    }
+  }
+  tableByColumn("method: 'exact'", records);
+}

@@ -1,0 +1,161 @@
+/** Approximate inverses of K + noise = L Lᵀ + R: one that keeps only R's diagonal, and one with Vecchia's R. */
+import { NO_ROW } from '../backends/batches.js';
+import { range, row, takeRows, transpose, zeros, type Matrix } from '../core/matrix.js';
+import { leastOf, mapValues, valueAt, type PerRow } from '../core/per-row.js';
+import type { Resource, Task } from '../core/task.js';
+import { factorize } from '../factor/build.js';
+import type { Factorization } from '../factor/factorization.js';
+import { factorCore, Woodbury } from '../factor/woodbury.js';
+import { addGram } from '../linalg/gram.js';
+import { forRows, mirror, solveLower, solveUpper } from '../linalg/triangular.js';
+import { addScaled, scale } from '../linalg/vector.js';
+import { indexFor } from '../neighbours/layout.js';
+import { atSites, regress } from '../neighbours/local.js';
+import { Geometry } from '../neighbours/metric.js';
+import { shuffled } from '../neighbours/sites.js';
+import type { Engine } from '../operators/engine.js';
+import type { LinearMap } from './cg.js';
+import { SparseRoot } from './sparse-root.js';
+
+/** The neighbours for so many rows or more, and what a row's take to find, in kernel values on a CPU. */
+const TIERS = [
+  { rows: 2 ** 14, rank: 256, size: { neighbours: 80, candidates: 512, tolerance: 1e-5 }, setup: 9e5 },
+  { rows: 0, rank: 128, size: { neighbours: 32, candidates: 256, tolerance: 1e-5 }, setup: 2e5 },
+];
+type Tier = (typeof TIERS)[number];
+/** A real GPU speeds up the iterations far more than the set-up, much of which is on the host. */
+const GPU_ADVANTAGE = 20;
+/** The diagonal takes this share of the residuals, in case the noise is 0. */
+const RESIDUAL_SHARE = 1 / 8;
+
+export interface Problem {
+  x: Matrix;
+  noise: PerRow;
+  seed: number;
+  /** Whether the solves start near their ends, so that they need neighbours to know when to stop, and only a few. */
+  isBrief?: boolean;
+}
+
+export interface Preconditioner extends Partial<Resource> {
+  apply: LinearMap;
+  /** If it knows them: about how much of each row's fitted value is its own y. */
+  leverages?: Float64Array;
+}
+
+/** How to find and use the neighbours. */
+export type NeighbourPlan = Tier & { geometry: Geometry };
+
+/** A plan, if neighbours promise a quicker solve than the diagonal does. */
+export function planNeighbours(
+  engine: Engine,
+  f: Factorization,
+  problem: Problem,
+): NeighbourPlan | undefined {
+  const { rank, rowCount, survey, matrix } = f;
+  const tier = TIERS.find(({ rows }) => (problem.isBrief ? 0 : rowCount) >= rows) as Tier;
+  const { budget, info } = engine.backend;
+  const setup = tier.setup * (engine.isGpu && !info.software ? GPU_ADVANTAGE : 1);
+  // Neighbours save about two thirds of the iterations.
+  const pays = rank > 0 && (2 / 3) * expectedIterations(f, problem.noise) * rowCount > setup;
+  const fits = 32 * rowCount * (tier.rank + tier.size.neighbours) <= budget.free;
+  if (!pays || !fits || survey.trace <= matrix.rounding.floor * rowCount) return undefined;
+  const geometry = new Geometry(problem.x);
+  return geometry.hasDistance(matrix.operator.kernel) ? { geometry, ...tier } : undefined;
+}
+
+/** With the diagonal alone. They go as the root of the condition number. */
+function expectedIterations(
+  { history, rank, rowCount, matrix, survey }: Factorization,
+  noise: PerRow,
+): number {
+  // The largest eigenvalue of K − L Lᵀ is about what each of the last pivots took from the trace.
+  const last = Math.ceil(rank / 8);
+  const largest = Math.max(0, (history[rank - 1 - last]?.trace ?? matrix.trace) - survey.trace) / last;
+  const least = leastOf(noise) + (RESIDUAL_SHARE * survey.trace) / rowCount;
+  return Math.min(8 * Math.sqrt(largest / least), rowCount);
+}
+
+/** (L Lᵀ + D)⁻¹. At rank 0 it is the identity. */
+export async function withDiagonal(
+  engine: Engine,
+  f: Factorization,
+  { noise }: Problem,
+): Promise<Preconditioner> {
+  if (f.rank === 0) return { apply: async ({ data, shape }) => ({ data: data.slice(), shape }) };
+  const [{ trace, rounding }, residuals] = [f.matrix, await f.residuals()];
+  // Woodbury's formula loses trace / D of its digits, so D is kept large enough to leave a few.
+  const least = 4 * rounding.unit * trace;
+  const diagonal = Float64Array.from(residuals, (residual, i) =>
+    Math.max(least, valueAt(noise, i) + RESIDUAL_SHARE * residual),
+  );
+  const woodbury = await Woodbury.of(f, diagonal, await engine.arena());
+  return { apply: (v) => woodbury.solve(v) };
+}
+
+/**
+ * Woodbury's formula with R⁻¹ = BᵀB, where each row of B is a row's regression on earlier ones, over its deviation.
+ * It is disposed if the task fails, and is otherwise the caller's.
+ */
+export async function withNeighbours(
+  engine: Engine,
+  f: Factorization,
+  { x, noise, seed }: Problem,
+  { geometry, size, rank: most }: NeighbourPlan,
+  task: Task,
+): Promise<Preconditioner> {
+  const { operator, largest, rounding } = f.matrix;
+  // Woodbury's formula cancels by more than f32 can bear.
+  const recipe = { rank: Math.min(f.rank, most), tolerance: 0, pivoting: Uint32Array.from(f.pivots), seed };
+  const fine = await factorize(
+    await (await engine.inDouble()).bind(operator.kernel, x),
+    x,
+    recipe,
+    task.silent(),
+  );
+  const { rank, rowCount, store } = fine;
+  const floored = mapValues(noise, (own) => Math.max(own, 2 * rounding.floor));
+  const sites = await shuffled(x, floored, { seed }, task);
+  const index = await indexFor(engine, operator.kernel, sites, geometry, task);
+  const factor = await store.matrix(rank);
+  const rowsAt = async (_: Matrix, own = range(0)): Promise<Matrix> =>
+    takeRows(
+      factor,
+      own.map((site) => sites.rows[site]),
+    );
+  const neighbourhood = { engine, operator, largest, sites, index, global: { rank, rowsAt } };
+
+  const [sparse, gram, arena] = [
+    new SparseRoot(rowCount, size.neighbours + 1),
+    zeros(rank, rank),
+    await engine.arena(),
+  ];
+  await regress(
+    neighbourhood,
+    atSites(sites, range(rowCount), 'before'),
+    size,
+    'precondition',
+    task,
+    (local) => {
+      local.places.forEach((site, k) => {
+        const unit = (local.variances[k] + valueAt(sites.noise, site)) ** -0.5;
+        sparse.add(sites.rows[site], sites.rows[site], unit);
+        for (let at = k * local.width; at < (k + 1) * local.width && local.sites[at] !== NO_ROW; at++)
+          sparse.add(sites.rows[site], sites.rows[local.sites[at]], -unit * local.weights[at]);
+        scale(row(local.remainders, k), unit);
+      });
+      addGram(gram, local.remainders, arena);
+    },
+  );
+  const core = await factorCore(mirror(gram), arena);
+
+  const apply: LinearMap = async (v) => {
+    const result = await sparse.timesGram(v, task);
+    const projected = transpose(await store.project([0, rank], result));
+    await forRows(projected, (column) => solveUpper(core, solveLower(core, column)));
+    const excess = await sparse.timesGram(await store.multiply(transpose(projected)), task);
+    addScaled(result.data, -1, excess.data);
+    return result;
+  };
+  const leverages = sparse.gramDiagonal().map((precision, i) => 1 - valueAt(floored, i) * precision);
+  return { apply, leverages, dispose: () => fine.dispose() };
+}
