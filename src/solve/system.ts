@@ -148,15 +148,13 @@ export class KernelSystem implements Resource {
       if (watch?.isCutShort && iterations === earlier) return { ...best, iterations, outcome: 'converged' };
       addScaled(correction.data, 1, best.solution.data);
       const next = await this.assess(b, correction);
-      if (watch?.isSettled(quadraticForms(b, next))) return { ...next, iterations, outcome: 'converged' };
-      const isPromising = watch?.isCutShort && ++shortcuts <= MOST_SHORTCUTS;
-      best = isPromising ? next : better(best, next);
-      if (
-        !isPromising &&
-        shortfall(best) > 0.7 * before &&
-        iterations < maxIterations &&
-        !isAccepted(best.residual)
-      )
+      const [was, is] = [quadraticForms(b, best), quadraticForms(b, next)];
+      if (watch?.isSettled(is)) return { ...next, iterations, outcome: 'converged' };
+      // A form only errs downwards, so a rise in one is progress whatever the residual does.
+      const hasRisen = is.some((form, c) => allowance && form - was[c] > allowance(form, c));
+      const isPromising = hasRisen || (watch?.isCutShort && ++shortcuts <= MOST_SHORTCUTS);
+      best = better(best, next, watch && ((c) => is[c] > was[c]));
+      if (!isPromising && shortfall(best) > 0.7 * before && iterations < maxIterations && !isAccepted(best.residual))
         return { ...best, iterations, outcome: 'stalled' };
     }
   }
@@ -243,9 +241,9 @@ export function quadraticForms(b: Matrix, { solution, residual }: Iterate): Floa
   return forms;
 }
 
-/** Column by column, whichever has the smaller residual. */
-function better(a: Candidate, b: Candidate): Candidate {
-  const takeB = b.norms.map((norm, c) => Number(norm < a.norms[c]));
+/** Column by column, by default whichever has the smaller residual. */
+function better(a: Candidate, b: Candidate, prefersB = (c: number): boolean => b.norms[c] < a.norms[c]): Candidate {
+  const takeB = Array.from(b.norms, (_, c) => prefersB(c));
   const choose = (x: Matrix, y: Matrix): Matrix => ({
     shape: x.shape,
     data: x.data.map((value, k) => (takeB[k % takeB.length] ? y.data[k] : value)),

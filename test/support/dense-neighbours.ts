@@ -1,5 +1,16 @@
 // K + noise = L Lᵀ + R with Vecchia's R, stated with dense matrices and apart from the library.
+import { Random } from '../../src/linalg/random.ts';
 import { apply, dense, dot, eliminate, plusDiagonal, sequence } from './dense.ts';
+
+/** Each row in turn swaps with one up to itself. A saved model's answers depend on this order. */
+export function vecchiaOrder(count, seed) {
+  const [rows, random] = [sequence(count), new Random(seed)];
+  for (let i = 0; i < count; i++) {
+    const j = Math.floor(random.uniform() * (i + 1));
+    [rows[i], rows[j]] = [rows[j], i];
+  }
+  return rows;
+}
 
 /** The rows are in Vecchia's order, and distances are Euclidean. `pivots` are the points of the global factor. */
 export function denseNeighbours({ x, y, kernel, noise }, queries, { neighbours, candidates }, pivots = []) {

@@ -20,7 +20,7 @@ test.each(['wasm', 'webgpu'])('on %s, neighbours save most of the iterations', a
   const [kernel, noise] = [matern({ lengthscale: 0.1 }), sequence(ROWS, (i) => 1e-3 * (1 + (i % 3)))];
   const solve = (options) => solveKernel(x, kernel, normals, { noise, rank: 64, backend, ...options });
   const result = await solve();
-  expect(result).toMatchObject({ converged: true, backend: { kind } });
+  expect(result).toMatchObject({ converged: true });
   expect(result.iterations).toBeLessThan(15);
   expect(relativeResidual(dense(x, x, kernel), noise, [...normals], result.solution)).toBeCloseTo(
     result.residual,

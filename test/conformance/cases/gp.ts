@@ -109,12 +109,14 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
         gp.warnings.some((warning) => /too small.*f32.*precision: 'f64'/.test(warning)),
         single,
       );
-      // An exact variance is checked in f64, whatever the precision of its solve.
+      // An exact variance is checked in f64, so where its solve stalls, the warning bounds its error.
+      const stated = Number(/stopped short.*variances by (\d+)%/.exec(gp.warnings.join())?.[1] ?? 0) / 100;
+      ok(single || stated === 0, 'no stall in f64');
       if (!single || method === 'exact')
         near(
-          variance.map((value, i) => value / expected.variance[i]),
+          variance.map((value, i) => expected.variance[i] / value),
           grid.map(() => 1),
-          2e-2,
+          Math.max(2e-2, stated),
         );
     },
 

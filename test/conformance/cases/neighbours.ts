@@ -1,11 +1,9 @@
 // Pivots and neighbours, against the dense GP and against a dense statement of the same approximation.
 import { linear, matern, rbf, sum } from 'pivchol';
 import { exampleKernels, randomPoints } from '../../../src/check/index.ts';
-import { Task } from '../../../src/core/task.ts';
-import { mergeRows } from '../../../src/neighbours/sites.ts';
 import { near, ok, rejects, same } from '../../support/assert.ts';
 import { denseGP, dot, linspace, posteriorError, rowsOf, sequence } from '../../support/dense.ts';
-import { denseNeighbours } from '../../support/dense-neighbours.ts';
+import { denseNeighbours, vecchiaOrder } from '../../support/dense-neighbours.ts';
 
 const normals = randomPoints('normal', 4000, 1, 7).data;
 const square = (n, seed) => rowsOf(randomPoints('uniform', n, 2, seed));
@@ -61,10 +59,7 @@ export default {
     const y = x.map(([a, b], i) => 3 * a - 2 * b + 0.2 * Math.sin(20 * a) + 0.5 * normals[i]);
     const kernel = sum(linear({ variance: 5 }), rbf({ lengthscale: 0.1, variance: 0.02 }));
     const gp = await fit(x, y, { kernel, noise: 0.25, mean: 0, neighbours: 6, rank: 4 });
-    const points = { data: Float64Array.from(x.flat()), shape: [200, 2] };
-    const { rows } = await Task.run({}, (task) =>
-      mergeRows({ x: points, y: Float64Array.from(y), noise: 1 }, [0, 1], { seed: 0 }, task),
-    );
+    const rows = vecchiaOrder(200, 0);
     const data = { x: Array.from(rows, (i) => x[i]), y: Array.from(rows, (i) => y[i]), kernel, noise: 0.25 };
     const size = { neighbours: 6, candidates: 48 };
     const stated = denseNeighbours(data, queries, size, rowsOf(gp.inducingPoints));
