@@ -3,6 +3,12 @@ import { zeros, type Matrix } from '../core/matrix.js';
 
 export type LinearMap = (v: Matrix) => Promise<Matrix>;
 
+export interface Iterate {
+  solution: Matrix;
+  /** b − A s */
+  residual: Matrix;
+}
+
 export interface Iteration {
   apply: LinearMap;
   precondition: LinearMap;
@@ -42,7 +48,7 @@ export function addColumns(y: Matrix, factors: Float64Array, x: Matrix): Matrix 
 export async function conjugateGradients(
   b: Matrix,
   { apply, precondition, targets, proceed, suffices }: Iteration,
-): Promise<Matrix> {
+): Promise<Iterate> {
   const x = zeros(...b.shape);
   const r: Matrix = { data: b.data.slice(), shape: b.shape };
   let active = Array.from(columnNorms(r), (norm, c) => norm > targets[c]);
@@ -81,5 +87,5 @@ export async function conjugateGradients(
     )
       break;
   }
-  return x;
+  return { solution: x, residual: r };
 }

@@ -13,7 +13,14 @@ import { Random } from '../linalg/random.js';
 import { addScaled } from '../linalg/vector.js';
 import type { Engine } from '../operators/engine.js';
 import type { KernelOperator } from '../operators/operator.js';
-import { columnDots, columnNorms, conjugateGradients, type Iteration, type LinearMap } from './cg.js';
+import {
+  columnDots,
+  columnNorms,
+  conjugateGradients,
+  type Iterate,
+  type Iteration,
+  type LinearMap,
+} from './cg.js';
 import { FormWatch, type Allowance } from './forms.js';
 import {
   planNeighbours,
@@ -31,12 +38,6 @@ export interface SystemOptions extends Problem {
   pivoting: RuleName | Uint32Array;
 }
 
-export interface Iterate {
-  solution: Matrix;
-  /** b − (K + noise) s, computed from s and not by a recurrence. */
-  residual: Matrix;
-}
-
 export interface Solution extends Iterate {
   /** The residual's norm in each column. */
   norms: Float64Array;
@@ -50,6 +51,7 @@ export interface Solution extends Iterate {
 const CHECKED_ENTRIES = 2 ** 30;
 /** After so many shortcuts that the true residual did not bear out, a solve may have stalled. */
 const MOST_SHORTCUTS = 3;
+const FEW_STEPS = 16;
 
 export interface SolveGoal {
   /** For each column, the norm of the residual to reach. */
@@ -134,8 +136,10 @@ export class KernelSystem implements Resource {
     const proceed: Iteration['proceed'] = async (rises, residual) => {
       watch?.record(rises);
       await task.progress('solve', ++iterations, maxIterations);
-      // It overshoots a little, because the true residual will be larger.
-      const isDone = accepts && isAccepted({ ...residual, data: residual.data.map((value) => 1.5 * value) });
+      // In f32 it overshoots a little, because the true residual will be larger.
+      const isDone = isAccepted(
+        accepts && this.check ? { ...residual, data: residual.data.map((value) => 1.5 * value) } : residual,
+      );
       return iterations < maxIterations && !watch?.isSettled() && !isDone;
     };
     for (;;) {
@@ -143,29 +147,34 @@ export class KernelSystem implements Resource {
       if (before === 0 || isAccepted(best.residual)) return { ...best, iterations, outcome: 'converged' };
       if (iterations >= maxIterations) return { ...best, iterations, outcome: 'out of iterations' };
       watch?.restart(quadraticForms(b, best));
-      const correction = await this.run(best, targets, proceed, watch, task);
+      const { solution, residual } = await this.run(best, targets, proceed, watch, task);
       // A shortcut counts only on a true residual, which is the one that a run starts from.
       if (watch?.isCutShort && iterations === earlier) return { ...best, iterations, outcome: 'converged' };
-      addScaled(correction.data, 1, best.solution.data);
-      const next = await this.assess(b, correction);
+      addScaled(solution.data, 1, best.solution.data);
+      // But in f64 the recurrence has not drifted far in a few steps.
+      if (watch?.isCutShort && !this.check && iterations <= FEW_STEPS)
+        return { ...candidate({ solution, residual }), iterations, outcome: 'converged' };
+      const next = await this.assess(b, solution);
       const [was, is] = [quadraticForms(b, best), quadraticForms(b, next)];
       if (watch?.isSettled(is)) return { ...next, iterations, outcome: 'converged' };
       // A form only errs downwards, so a rise in one is progress whatever the residual does.
       const hasRisen = is.some((form, c) => allowance && form - was[c] > allowance(form, c));
       const isPromising = hasRisen || (watch?.isCutShort && ++shortcuts <= MOST_SHORTCUTS);
       best = better(best, next, watch && ((c) => is[c] > was[c]));
-      if (!isPromising && shortfall(best) > 0.7 * before && iterations < maxIterations && !isAccepted(best.residual))
+      if (
+        !isPromising &&
+        shortfall(best) > 0.7 * before &&
+        iterations < maxIterations &&
+        !isAccepted(best.residual)
+      )
         return { ...best, iterations, outcome: 'stalled' };
     }
   }
 
   private async begin(b: Matrix, { start, allowance }: SolveGoal): Promise<Candidate> {
-    const zero = { solution: zeros(...b.shape), residual: b, norms: columnNorms(b), unseen: 0 };
+    const zero = candidate({ solution: zeros(...b.shape), residual: b });
     if (!start) return zero;
-    const given =
-      'data' in start
-        ? await this.assess(b, start)
-        : { ...start, norms: columnNorms(start.residual), unseen: 0 };
+    const given = 'data' in start ? await this.assess(b, start) : candidate(start);
     // A form can be nearly right while the residual is still large.
     return allowance ? given : better(zero, given);
   }
@@ -177,7 +186,7 @@ export class KernelSystem implements Resource {
     proceed: Iteration['proceed'],
     watch: FormWatch | undefined,
     task: Task,
-  ): Promise<Matrix> {
+  ): Promise<Iterate> {
     const { engine, factor, problem, plan } = this;
     this.preconditioner ??= await (plan
       ? withNeighbours(engine, factor, problem, plan, task)
@@ -234,6 +243,10 @@ export class KernelSystem implements Resource {
 
 type Candidate = Pick<Solution, 'solution' | 'residual' | 'norms' | 'unseen'>;
 
+function candidate(iterate: Iterate): Candidate {
+  return { ...iterate, norms: columnNorms(iterate.residual), unseen: 0 };
+}
+
 /** For any s with residual r, bᵀA⁻¹b = (b + r)ᵀs + rᵀA⁻¹r. This drops the last term, so it errs downwards. */
 export function quadraticForms(b: Matrix, { solution, residual }: Iterate): Float64Array {
   const forms = columnDots(b, solution);
@@ -242,7 +255,11 @@ export function quadraticForms(b: Matrix, { solution, residual }: Iterate): Floa
 }
 
 /** Column by column, by default whichever has the smaller residual. */
-function better(a: Candidate, b: Candidate, prefersB = (c: number): boolean => b.norms[c] < a.norms[c]): Candidate {
+function better(
+  a: Candidate,
+  b: Candidate,
+  prefersB = (c: number): boolean => b.norms[c] < a.norms[c],
+): Candidate {
   const takeB = Array.from(b.norms, (_, c) => prefersB(c));
   const choose = (x: Matrix, y: Matrix): Matrix => ({
     shape: x.shape,

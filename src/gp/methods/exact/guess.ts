@@ -9,7 +9,7 @@ import { regress, type Neighbourhood } from '../../../neighbours/local.js';
 import type { Geometry } from '../../../neighbours/metric.js';
 import { shuffled } from '../../../neighbours/sites.js';
 import type { Engine } from '../../../operators/engine.js';
-import type { Iterate } from '../../../solve/system.js';
+import type { Iterate } from '../../../solve/cg.js';
 import type { Observations } from '../method.js';
 
 const SIZE = { neighbours: 256, candidates: 2048, tolerance: 1e-6 };
