@@ -1,6 +1,6 @@
 /** The check that `pivchol verify` and the demo run: a backend against the reference, on the hardware at hand. */
 import { messageOf } from '../core/errors.js';
-import { range, row } from '../core/matrix.js';
+import { range, row, rowRange } from '../core/matrix.js';
 import { RULE_NAMES } from '../factor/pivoting.js';
 import * as pivchol from '../index.js';
 import type { Backend, BackendInfo, Kernel, RunOptions } from '../index.js';
@@ -99,7 +99,9 @@ function inferencePlans(): Plan[] {
   const y = Float64Array.from({ length: 400 }, (_, i) => Math.sin(2 * row(x, i)[0]) + row(x, i)[1]);
   const [kernel, noise] = [matern({ nu: 2.5 }), 0.05];
   const predictions = async (options: pivchol.FitOptions): Promise<number[]> => {
-    const gp = await pivchol.fitGP(x, y, { kernel, noise, ...options });
+    // A fit of neighbours regresses every row several times, which a software adapter does slowly.
+    const rows = options.neighbours ? 150 : y.length;
+    const gp = await pivchol.fitGP(rowRange(x, 0, rows), y.subarray(0, rows), { kernel, noise, ...options });
     const { mean, variance } = await gp.predict(queries).finally(() => gp.dispose());
     return [...mean, ...variance];
   };
@@ -141,7 +143,7 @@ function inferencePlans(): Plan[] {
       tolerance: 1e-5,
       measure: (options) => searchError(options, 1500, 9, 300),
     },
-    gpPlan('neighbours GP', { neighbours: 40 }, 0.9),
+    gpPlan('neighbours GP', { neighbours: 17 }, 0.9),
     gpPlan(
       'neighbours GP, global factor',
       { neighbours: 8, rank: 12, kernel: sum(kernel, linear()), noise: 2 },

@@ -1,5 +1,5 @@
 /** The three ways to a model or its hyperparameters. */
-import { RUN_OPTIONS, type RunOptions } from '../backends/select.js';
+import { namesGpu, RUN_OPTIONS, type RunOptions } from '../backends/select.js';
 import { invalid, show } from '../core/errors.js';
 import type { Points } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
@@ -48,14 +48,18 @@ export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<G
   const buffer: unknown = bytes;
   if (!(buffer instanceof Uint8Array || buffer instanceof ArrayBuffer))
     throw invalid(`loadGP: bytes is ${show(bytes)}; it must be a Uint8Array.`);
-  const { kernel, settings, saved, ...rest } = decodeModel(
+  const { kernel, settings, trained, saved, ...rest } = decodeModel(
     buffer instanceof ArrayBuffer ? new Uint8Array(buffer) : buffer,
   );
-  // A model that was held to f32 stays so. One in f64 says so itself, and may yet open on a GPU.
-  const precision = checked.precision ?? (settings.precision === 'f32' ? 'f32' : undefined);
+  // A precision that was given still holds. But a model in f64 may open on a GPU, whose part then runs on the CPU.
+  const isKept = settings.precision === 'f32' || !namesGpu(checked.backend);
+  const precision = checked.precision ?? (isKept ? settings.precision : undefined);
   return Task.run(checked, async (task) => {
     const engine = await Engine.select({ ...checked, precision }, kernel, saved.work);
     const own = { ...settings, precision: checked.precision ?? settings.precision };
-    return GpHandle.of({ ...rest, posterior: await saved.open({ engine, kernel, settings: own }, task) });
+    return GpHandle.of({
+      ...rest,
+      posterior: await saved.open({ engine, kernel, settings: own, trained }, task),
+    });
   });
 }

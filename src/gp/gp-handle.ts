@@ -10,6 +10,7 @@ import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import { Random } from '../linalg/random.js';
 import { moments } from '../linalg/vector.js';
 import { encodeModel, type Model } from './file/model-file.js';
+import { checkSpread } from './input.js';
 import {
   coverageOf,
   coverageWarnings,
@@ -19,6 +20,7 @@ import {
 } from './likelihoods/gaussian.js';
 import { update } from './methods/index.js';
 import type { GaussianProcess, PredictOptions, SampleOptions, UpdateOptions } from './model.js';
+import { noiseWarnings } from './training/caveats.js';
 
 type Summary = Omit<GaussianProcess, keyof GpHandle | typeof Symbol.dispose>;
 
@@ -93,6 +95,7 @@ export class GpHandle {
     const points = this.#read(x);
     const [n] = points.shape;
     const targets = readVector(y, 'y', n).map((value) => value - this.#model.mean);
+    checkSpread(targets, 0);
     const given = checked.noise === undefined ? undefined : readNoise(checked.noise, n);
     return this.#calls.add(async () => {
       if (n === 0) return;
@@ -162,18 +165,11 @@ function summarize(model: Model): Summary {
   };
 }
 
-function warningsOf({ posterior, assumedNoise, copies, outliers, coverage }: Model): string[] {
-  const assumed =
-    `no noise was given and none was fitted, so a noise of ${Number(assumedNoise?.toPrecision(3))} is assumed, ` +
-    "which is a twentieth of y's variance. Give the noise, or let it be fitted.";
-  const copied =
-    `${copies} rows are exact copies of others, in both x and y. Each counts as a new reading, so the fitted noise is ` +
-    'too large for one. Remove them if they were copied by mistake.';
+function warningsOf(model: Model): string[] {
   return [
-    ...(assumedNoise === undefined ? [] : [assumed]),
-    ...posterior.warnings,
-    ...(copies ? [copied] : []),
-    ...outlierWarnings(outliers),
-    ...coverageWarnings(coverage),
+    ...noiseWarnings(model),
+    ...model.posterior.warnings,
+    ...outlierWarnings(model.outliers),
+    ...coverageWarnings(model.coverage),
   ];
 }

@@ -50,9 +50,7 @@ export function readFit(
   const targets = readVector(y, 'y', rows);
   const { mean = moments(targets).mean } = checked;
   for (let i = 0; i < rows; i++) targets[i] -= mean;
-  const spread = maxAbs(targets);
-  if (spread > 1e100 || (spread > 0 && spread < 1e-100))
-    throw invalid(`y varies by ${spread}, whose square is near the limits of a float; rescale it.`);
+  checkSpread(targets, 1e-100);
 
   const settings = readSettings(owner, checked, rows);
   const kernel = readKernelFor(
@@ -80,6 +78,13 @@ export function readFit(
     names: readNames(checked.names, columns),
     run: checked,
   };
+}
+
+/** `targets` are y less the prior mean. */
+export function checkSpread(targets: Float64Array, least: number): void {
+  const spread = maxAbs(targets);
+  if (spread > 1e100 || (spread > 0 && spread < least))
+    throw invalid(`y varies by ${spread}, whose square is near the limits of a float; rescale it.`);
 }
 
 /** A rough term is of no use unless it is fitted, and a low rank cannot hold it. */

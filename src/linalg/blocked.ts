@@ -172,6 +172,7 @@ export async function inverseDiagonal(
   lower: readonly Floats[],
   from: number,
   arena: Arena,
+  report?: (rows: number) => Promise<void>,
 ): Promise<Float64Array> {
   const n = lower.length;
   const diagonal = new Float64Array(n - from);
@@ -182,6 +183,7 @@ export async function inverseDiagonal(
     rows.forEach(
       (entries, i) => (diagonal[first + i - from] = dot(entries, entries, n - first, first, first)),
     );
+    await report?.(first + rows.length);
   }
   return diagonal;
 }

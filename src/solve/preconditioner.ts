@@ -71,7 +71,8 @@ function expectedIterations(
   // The largest eigenvalue of K − L Lᵀ is about what each of the last pivots took from the trace.
   const last = Math.ceil(rank / 8);
   const largest = Math.max(0, (history[rank - 1 - last]?.trace ?? matrix.trace) - survey.trace) / last;
-  const least = leastOf(noise) + (RESIDUAL_SHARE * survey.trace) / rowCount;
+  // A rough kernel has a least eigenvalue of its own, which is a small share of its mean residual.
+  const least = leastOf(noise) + survey.trace / rowCount / 64;
   return Math.min(8 * Math.sqrt(largest / least), rowCount);
 }
 

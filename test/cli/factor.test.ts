@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { matern, periodic, pivotedCholesky, rbf } from 'pivchol';
 import { expect, test } from 'vitest';
-import { withoutDriver } from '../../scripts/browser.js';
+import { adapterEnv, withoutDriver } from '../../scripts/browser.js';
 import { csv, preload, workspace } from './helpers.ts';
 
 const x = Array.from({ length: 200 }, (_, i) => [Math.sin(i), 5 + 3 * Math.cos(1.7 * i)]);
@@ -66,6 +66,8 @@ test('--backend webgpu finds an adapter when no driver is set', () => {
 });
 
 test("the library's advice names flags", () => {
-  const message = cli.refusal('factor - --backend webgpu --precision f64', { input: '1\n2\n' });
+  // On llvmpipe, Dawn prints warnings of its own.
+  const env = adapterEnv('swiftshader');
+  const message = cli.refusal('factor - --backend webgpu --precision f64', { input: '1\n2\n', env });
   expect(message).toMatch(/--precision is .* use --backend wasm or auto/);
 });

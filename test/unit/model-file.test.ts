@@ -5,7 +5,7 @@ import { customKernel, fitGP, loadGP, PivcholError } from 'pivchol';
 import { expect, test } from 'vitest';
 import { regression } from '../fixtures/independent.ts';
 import { near, rejects } from '../support/assert.ts';
-import { posteriorError, rowsOf } from '../support/dense.ts';
+import { posteriorError } from '../support/dense.ts';
 import { searchOf } from '../support/search.ts';
 
 // Saved by format version 1, from the regression in the fixtures. These files are never made again.
@@ -42,7 +42,8 @@ test.each(JSON.parse(v2('expected.json')))('the version 2 model $file opens whol
   const gp = await loadGP(v2(file));
   expect(gp).toMatchObject({ kernel, mean, method, rank });
   expect(gp.names).toEqual(model.names);
-  near([gp.noise, rowsOf(gp.inducingPoints)], [model.noise, model.inducingPoints], 0);
+  near(gp.noise, model.noise, 0);
+  near(gp.inducingPoints, model.inducingPoints, 0);
   near(Object.values(gp.logLikelihood), Object.values(model.logLikelihood), 0.01);
   expect(posteriorError(await gp.predict(queries), predictions)).toBeLessThan(3e-3);
   const { settings, coverage } = headerOf(v2(file));

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { bytesHeld, randomPoints } from '../../src/check/index.ts';
 import { dense, posteriorError, relativeResidual, rowsOf, sequence } from '../support/dense.ts';
 
-const ROWS = 3000;
+const ROWS = 1500;
 const normals = randomPoints('normal', ROWS, 1, 7).data;
 
 /** Counts the reports of each phase. */

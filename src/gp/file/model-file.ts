@@ -12,17 +12,14 @@ import { MOST_NAMED, NO_OUTLIERS, type Coverage, type Outliers } from '../likeli
 import { METHODS } from '../methods/index.js';
 import type { Posterior, SavedPosterior, Settings } from '../methods/method.js';
 import { METHOD_NAMES, type MethodName, type Names } from '../model.js';
+import type { Caveats } from '../training/caveats.js';
 import { decode, encode, type Reader } from './container.js';
 
 /** All that stands behind a GaussianProcess. */
-export interface Model {
+export interface Model extends Caveats {
   posterior: Posterior;
   mean: number;
   names?: Names;
-  /** The noise, if it was neither given nor fitted. */
-  assumedNoise?: number;
-  /** The rows that only repeat another, if they are many enough to have misled the fit of the noise. */
-  copies?: number;
   outliers: Outliers;
   coverage?: Coverage;
 }
@@ -30,6 +27,7 @@ export interface Model {
 export interface SavedModel extends Omit<Model, 'posterior'> {
   kernel: Kernel;
   settings: Settings;
+  trained?: boolean;
   saved: SavedPosterior;
 }
 
@@ -38,12 +36,13 @@ export function encodeModel({
   mean,
   names,
   assumedNoise,
+  flooredNoise,
   copies,
   outliers,
   coverage,
 }: Model): Uint8Array {
   const { method, noise, count, inducingPoints } = posterior;
-  const { kernel, settings } = posterior.context;
+  const { kernel, settings, trained } = posterior.context;
   if (isUserDefined(kernel))
     throw invalid('a model with a customKernel cannot be saved, because a file cannot hold its function.');
   const { pivoting } = settings;
@@ -58,7 +57,9 @@ export function encodeModel({
     rows: count,
     rank: inducingPoints.shape[0],
     settings: { ...settings, pivoting: typeof pivoting === 'object' ? Array.from(pivoting) : pivoting },
+    trained,
     assumedNoise,
+    flooredNoise,
     copies,
     coverage,
     outliers: outliers.count > 0 ? outliers : undefined,
@@ -86,6 +87,8 @@ export function decodeModel(bytes: Uint8Array): SavedModel {
       mean: file.field('mean', is.finite),
       names: readNames(header.names, columns),
       assumedNoise: file.optional('assumedNoise', is.positive),
+      flooredNoise: file.optional('flooredNoise', is.positive),
+      trained: file.optional('trained', is.oneOf(true, false)),
       copies: file.optional('copies', is.wholeNumber(1)),
       coverage:
         header.coverage === undefined

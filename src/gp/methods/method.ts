@@ -34,7 +34,7 @@ export interface Context {
   engine: Engine;
   kernel: Kernel;
   settings: Settings;
-  /** Whether the kernel was fitted just now. If the caller chose it, the dense GP with it is the answer to aim for. */
+  /** Whether the kernel was fitted. If the caller chose it, the dense GP with it is the answer to aim for. */
   trained?: boolean;
 }
 

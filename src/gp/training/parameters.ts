@@ -69,6 +69,27 @@ export function unpack(
   };
 }
 
+/** `kernel`, but each list that is fitted by one factor has the proportions that it has in `given`. */
+export function withRatiosOf(given: Kernel, kernel: Kernel): Kernel {
+  const parts = leaves(given);
+  let leaf = 0;
+  return mapLeaves(kernel, (part) => {
+    const own = parts[leaf++];
+    return RECORDS[part.type].fitted.reduce((changed, name) => {
+      const [ratios, values] = [optionOf(own, name), optionOf(part, name)];
+      if (typeof ratios !== 'object' || typeof values !== 'object' || ratios.length <= LONGEST_LIST)
+        return changed;
+      // The column that matters most keeps its value.
+      const factor = Math.max(...values.map((value, j) => value / ratios[j]));
+      return withOption(
+        changed,
+        name,
+        ratios.map((ratio) => factor * ratio),
+      );
+    }, part);
+  });
+}
+
 /** The same kernel with values that suit the data. Each later term of a sum is smaller, and nearer to the later reach. */
 export function scaledToData(kernel: Kernel, guess: Guess): Kernel {
   const { columns, variance, reach, laterReach } = guess;

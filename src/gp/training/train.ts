@@ -7,31 +7,30 @@ import type { Task } from '../../core/task.js';
 import { readKernel, type Kernel } from '../../kernels/kernel.js';
 import { withOption } from '../../kernels/record.js';
 import { mapLeaves } from '../../kernels/structure.js';
-import { dot } from '../../linalg/vector.js';
+import { dot, moments } from '../../linalg/vector.js';
 import { columnsOf, Geometry } from '../../neighbours/metric.js';
 import { Index } from '../../neighbours/search.js';
 import { mergeRows } from '../../neighbours/sites.js';
 import type { Engine } from '../../operators/engine.js';
 import { leastFittedNoise, resolvableNoise } from '../accuracy.js';
 import { Objective, type Contender } from './objective.js';
-import { scaledToData } from './parameters.js';
+import { scaledToData, withRatiosOf } from './parameters.js';
 import { EXACT_SITES, type Layout, type TrainingProblem, type Values } from './problem.js';
 import { Race } from './race.js';
 import { replicatesOf } from './replicates.js';
+import type { Caveats } from './caveats.js';
 import { climb } from './scoring.js';
 import { startingKernels } from './starts.js';
 
-export interface Trained {
+export interface Trained extends Caveats {
   kernel: Kernel;
   noise: PerRow;
-  /** The noise, if it was neither given nor fitted. */
-  assumedNoise?: number;
-  /** The rows that only repeat another, if they are many enough to have misled the fit of the noise. */
-  copies?: number;
 }
 
 /** The noise starts at this share of the targets' variance. */
 const FIRST_NOISE = 0.05;
+/** A floor under the noise hides nothing if it is below this share. */
+const HARMLESS_NOISE = 1e-4;
 /** Roughly the multiply-adds of training, for each site of a small problem. It decides whether threads are worth starting. */
 const WORK_PER_SITE = 1e6;
 /** With no more sites than this, Vecchia's likelihood is exact. */
@@ -41,15 +40,15 @@ export async function train(problem: TrainingProblem, engine: Engine, task: Task
   const { x, y, kernel, kernelGiven, fitKernel, fitNoise, seed } = problem;
   if (!fitKernel && kernelGiven && problem.noise !== undefined) return { kernel, noise: problem.noise };
   const [geometry, variance] = [new Geometry(x), dot(y, y) / y.length || 1];
-  const natural = scaledToData(kernel, { columns: geometry.columns, variance, reach: 1, laterReach: 1 });
+  const scaled = scaledToData(kernel, { columns: geometry.columns, variance, reach: 1, laterReach: 1 });
+  const natural = kernelGiven ? withRatiosOf(kernel, scaled) : scaled;
   const guessed = {
     kernel: kernelGiven ? kernel : readKernel(natural),
     noise: problem.noise ?? FIRST_NOISE * variance,
+    assumedNoise: problem.noise === undefined ? FIRST_NOISE * variance : undefined,
   };
-  if (!fitKernel)
-    return { ...guessed, assumedNoise: problem.noise === undefined ? FIRST_NOISE * variance : undefined };
   // The likelihood of one point, or of a constant, has no maximum.
-  if (y.length < 2 || y.every((value) => value === 0)) return guessed;
+  if (!fitKernel || y.length < 2 || y.every((value) => value === 0)) return guessed;
 
   const cpu = await engine.inDouble();
   const columns = columnsOf(kernel, x.shape[1]);
@@ -68,9 +67,14 @@ export async function train(problem: TrainingProblem, engine: Engine, task: Task
   });
   if (!fitted) return guessed;
   if (!fitNoise) return { kernel: readKernel(fitted.kernel), noise: guessed.noise };
+  const noise = resolvableNoise(fitted.noise, variance, fitted.kernel, x);
+  const floor = Math.max(2 * leastNoise, noise > fitted.noise ? noise : 0);
+  const { deviation } = moments(y);
   return {
     kernel: readKernel(fitted.kernel),
-    noise: resolvableNoise(fitted.noise, variance, fitted.kernel, x),
+    noise,
+    flooredNoise:
+      noise <= floor && deviation > 0 && noise > HARMLESS_NOISE * deviation ** 2 ? noise : undefined,
     copies: replicates.copies >= y.length / 4 ? replicates.copies : undefined,
   };
 }

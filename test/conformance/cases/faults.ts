@@ -36,6 +36,7 @@ export default {
   }) {
     const y = sequence(3000, Math.sin);
     const given = { kernel: rbf(), noise: 0.1, rank: 8 };
+    const few = [linspace(0, 9, 200), y.slice(0, 200)];
     const calls = [
       ['factor', (options) => factor(x, rbf(), options)],
       ['factor', (options) => factor(x, rbf(), { ...options, pivoting: 'farthest' })],
@@ -46,8 +47,11 @@ export default {
       ],
       ['hyperparameters', (options) => fit(x, y, options)],
       ['accumulate', (options) => fit(x, y, { ...options, ...given })],
-      ['leave one out', (options) => fit(x, y, { ...options, ...given, neighbours: 4 })],
-      ['neighbours', async (options) => (await fit(x, y, { ...given, neighbours: 4 })).predict(x, options)],
+      ['leave one out', (options) => fit(...few, { ...options, ...given, neighbours: 4 })],
+      [
+        'neighbours',
+        async (options) => (await fit(...few, { ...given, neighbours: 4 })).predict(few[0], options),
+      ],
       ['mean', async (options) => (await fit(x, y, given)).predict(x, options)],
     ];
     for (const [phase, call] of calls) {

@@ -110,7 +110,7 @@ const eachMethod = Object.entries(METHODS).flatMap(([method, options]) =>
         single,
       );
       // An exact variance is checked in f64, so where its solve stalls, the warning bounds its error.
-      const stated = Number(/stopped short.*variances by (\d+)%/.exec(gp.warnings.join())?.[1] ?? 0) / 100;
+      const stated = Number(/stopped short.*?variances by (\d+)%/.exec(gp.warnings.join())?.[1] ?? 0) / 100;
       ok(single || stated === 0, 'no stall in f64');
       if (!single || method === 'exact')
         near(

@@ -183,9 +183,14 @@ export class DensePosterior extends ExactBase implements Posterior {
     );
   }
 
-  async leaveOneOut(rows: Uint32Array): Promise<Required<Prediction>> {
+  async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
     const { y, alpha } = this.state;
-    const precisions = await inverseDiagonal(this.factor.basis.triangle, 0, await this.engine.arena());
+    const precisions = await inverseDiagonal(
+      this.factor.basis.triangle,
+      0,
+      await this.engine.arena(),
+      (done) => task.progress('leave one out', done, y.length),
+    );
     return {
       mean: Float64Array.from(rows, (i) => y[i] - alpha[i] / precisions[i]),
       variance: Float64Array.from(rows, (i) => 1 / precisions[i]),

@@ -116,8 +116,10 @@ export async function choose(
       await withoutSites(global.predictor, judges, task),
       await withoutSites(full, judges, task),
     ];
-    const favoured = reachesFar || moments(a.variance).mean < 0.8 * moments(b.variance).mean;
-    if (isBetter(a, b, take(sites.y, judges), favoured ? 'favoured' : 'doubted'))
+    const y = take(sites.y, judges);
+    const standing = moments(a.variance).mean < 0.8 * moments(b.variance).mean ? 'favoured' : 'doubted';
+    // A forecast needs the factor even if the left-out sites are indifferent to it.
+    if (reachesFar ? !isBetter(b, a, y, 'doubted') : isBetter(a, b, y, standing))
       return { ...global, pivots, ratio, hasRival: isRivalled(a.local) };
   }
 

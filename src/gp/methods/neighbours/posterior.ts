@@ -44,16 +44,25 @@ export interface Settled {
   index: Index;
 }
 
+function recentSites(
+  { kernel, settings }: Context,
+  data: Observations,
+  first: number,
+  task: Task,
+): Promise<Sites> {
+  return mergeRows(data, columnsOf(kernel, data.x.shape[1]), { seed: settings.seed, first }, task);
+}
+
 /** All the state's sites, and those of the rows that are not settled. */
 export async function layOut(
-  { kernel, settings }: Context,
+  context: Context,
   engine: Engine,
   state: Omit<NeighbourState, 'whitened'>,
   settled: Settled,
   task: Task,
 ): Promise<{ neighbourhood: Neighbourhood; recent: Sites }> {
-  const columns = columnsOf(kernel, state.x.shape[1]);
-  const recent = await mergeRows(state, columns, { seed: settings.seed, first: state.settled }, task);
+  const { kernel } = context;
+  const recent = await recentSites(context, state, state.settled, task);
   const sites = recent.rows.length > 0 ? joinSites(settled.sites, recent) : settled.sites;
   const neighbourhood = await neighbourhoodOf(
     engine,
@@ -145,10 +154,12 @@ export class NeighbourPosterior implements Posterior {
     const { context, state: before, settled } = this;
     const all = joinObservations(before, more);
     if (all.y.length > (1 + MOST_RECENT) * before.settled) return all;
-    const engine = await firstEngine(this.engine, context.kernel, all.x, all.noise);
+    // Readings at one place make a site with less noise than any of them.
+    const recent = await recentSites(context, all, before.settled, task);
+    const engine = await firstEngine(this.engine, context.kernel, all.x, leastOf(recent.noise));
     const factor = await absorbAll(await engine.inDouble(), context.kernel, before.factor, more, task);
     const grown = { ...before, ...all, factor, precision: engine.precision };
-    const { neighbourhood, recent } = await layOut(context, engine, grown, settled, task);
+    const { neighbourhood } = await layOut(context, engine, grown, settled, task);
     const sums = await whiten(neighbourhood, settled.index.count, before.size, task);
     const state: NeighbourState = {
       ...grown,
