@@ -53,8 +53,10 @@ export async function fitWaves(name, rows) {
   return { method: fit.result.method, fit: fit.seconds, predict: predict.seconds, memory, error };
 }
 
-export function scale() {
-  const lines = Object.entries(CASES).flatMap(([name, { sizes }]) => {
+/** Given some words, it runs only the cases whose names have them all. */
+export function scale(words) {
+  const chosen = Object.entries(CASES).filter(([name]) => words.every((word) => name.includes(word)));
+  const lines = chosen.flatMap(([name, { sizes }]) => {
     const runs = sizes.map((rows) => inFreshProcess('gp-scale.js', 'fitWaves', [name, rows]));
     const total = (k) => runs[k].fit + runs[k].predict;
     return runs.map(({ method, fit, predict, memory, error }, k) => [

@@ -1,6 +1,6 @@
 // Gaussian processes and the solver, on real data and at scale. Each file's last column is its target.
 //   npm run bench:gp -- PART FILE...   where PART is default, lowRank, exact, gpu, rules, solver or forecast
-//   npm run bench:gp -- scale          npm run bench:gp -- small
+//   npm run bench:gp -- scale [WORD...]          npm run bench:gp -- small
 // With BASELINE set to another build's dist/index.js, default, lowRank and exact run that build too.
 import { fitGP, fitHyperparameters, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
 import { deviation, readColumns, readRegression, readSplit, rmse } from './data.js';

@@ -18,6 +18,16 @@ test('many rows in a lengthscale move a low-rank model to f64', async () => {
   expect((await fitGP(x, y, { ...options, precision: 'f32' })).warnings.join()).toContain("precision: 'f64'");
 });
 
+test('among many rows, a low-rank model still names one that is wrong, and leaves out any', async () => {
+  const x = linspace(0, 10, 40_000);
+  const y = x.map((t, i) => Math.sin(t) + (i === 31_007 ? 1.2 : 0.1 * normals[i]));
+  const gp = await fitGP(x, y, { kernel: rbf(), noise: 0.01, method: 'lowRank' });
+  expect(gp.warnings).toEqual([expect.stringContaining('cannot explain row 31007')]);
+  const { mean, variance } = await gp.leaveOneOut();
+  expect(Math.abs(mean[31_007] - Math.sin(x[31_007]))).toBeLessThan(0.01);
+  expect(variance[31_007]).toBeCloseTo(0.01, 4);
+});
+
 test('the rank grows past 512 when that will be enough, and not when it will not', async () => {
   const x = linspace(0, 400, 3000);
   const y = x.map((t, i) => Math.sin(t) + 0.1 * normals[i]);

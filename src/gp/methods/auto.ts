@@ -11,7 +11,7 @@ import { conditionOnLowRank } from './low-rank/index.js';
 import type { Conditioned, Context, Observations } from './method.js';
 import { conditionOnNeighbours } from './neighbours/index.js';
 import { plainPredictor, SMALL, withoutRows } from './neighbours/predictor.js';
-import { pilotOf, type Pilot } from './pilot.js';
+import { leftAt, pilotOf, type Pilot } from './pilot.js';
 
 /** From this many rows on, a global factor beside neighbours has too low a rank to stand in for `lowRank`. */
 const MANY_ROWS = 2 ** 17;
@@ -19,7 +19,7 @@ const MANY_ROWS = 2 ** 17;
 const FAR_LESS = 0.01;
 const JUDGES = 2048;
 /** There are other methods to choose from, so the rank rises only while rows × rank² stays within this. */
-const MOST_WORK = 2 ** 39;
+const MOST_WORK = 2 ** 35;
 
 export async function conditionAutomatically(
   context: Context,
@@ -63,7 +63,9 @@ export async function conditionAutomatically(
     await near.posterior.leaveOneOut(judges, task),
   ];
   if (!isBetter(a, b, y, total(a.variance) < total(b.variance) ? 'favoured' : 'doubted')) return near;
-  return other.posterior.warnings.length > 0 ? low('target') : other;
+  // Another fit pays if the rank has room to grow, or if so much is left that the choice of pivots matters.
+  const mayGain = highest >= 2 * USUAL_RANK || leftAt(pilot, USUAL_RANK) * pilot.weight > FAR_LESS;
+  return other.posterior.warnings.length > 0 && mayGain ? low('target') : other;
 }
 
 /** Whether the usual rank promises to be accurate enough, or at least to leave far less than the noise. */

@@ -5,16 +5,18 @@ import type { LeftOut, Prediction } from './method.js';
 
 const COUNT = 2048;
 
-/** Of every row's leave-one-out prediction: some at random, and then as many whose errors are the largest. */
-export function worthChecking(y: Float64Array, { mean, variance }: Required<Prediction>): LeftOut {
-  const n = y.length;
+/** Some rows at random, the first `typical`, and then as many whose scores are the largest. */
+export function suspects(n: number, score: (i: number) => number): Pick<LeftOut, 'rows' | 'typical'> {
   const blind = n <= 2 * COUNT ? range(n) : new Random(0).sample(n, COUNT);
-  const rows = Uint32Array.from(
-    new Set([...blind, ...largest(n, COUNT, (i) => (y[i] - mean[i]) ** 2 / variance[i])]),
-  );
+  return { rows: Uint32Array.from(new Set([...blind, ...largest(n, COUNT, score)])), typical: blind.length };
+}
+
+/** Of every row's leave-one-out prediction, those of the suspects. */
+export function worthChecking(y: Float64Array, { mean, variance }: Required<Prediction>): LeftOut {
+  const { rows, typical } = suspects(y.length, (i) => (y[i] - mean[i]) ** 2 / variance[i]);
   return {
     rows,
-    typical: blind.length,
+    typical,
     errors: Float64Array.from(rows, (i) => y[i] - mean[i]),
     variances: take(variance, rows),
   };

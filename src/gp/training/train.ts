@@ -35,6 +35,8 @@ const HARMLESS_NOISE = 1e-4;
 const WORK_PER_SITE = 1e6;
 /** With no more sites than this, Vecchia's likelihood is exact. */
 const FEWEST_APPROXIMATE = 32;
+/** Up to this many sites, training ends on the exact likelihood. */
+const MOST_POLISHED = 2048;
 
 export async function train(problem: TrainingProblem, engine: Engine, task: Task): Promise<Trained> {
   const { x, y, kernel, kernelGiven, fitKernel, fitNoise, seed } = problem;
@@ -100,8 +102,10 @@ async function maximise(
   );
   if (!best) return undefined;
   const { objective, point } = best;
-  if (count <= FEWEST_APPROXIMATE || count > EXACT_SITES) return objective.valuesAt(point);
-  const limits = { steps: 12, gain: 0.003, bounds: objective.prior.bounds, secants: 8 };
+  if (count <= FEWEST_APPROXIMATE || count > MOST_POLISHED) return objective.valuesAt(point);
+  // Among more sites a step is dear, so it must promise more.
+  const effort = count > EXACT_SITES ? { steps: 4, gain: 0.002 * count } : { steps: 12, gain: 0.003 };
+  const limits = { ...effort, bounds: objective.prior.bounds, secants: 8 };
   return objective.valuesAt((await climb(await objective.dense(best, task), point, limits)).point);
 }
 

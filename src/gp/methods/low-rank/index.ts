@@ -1,7 +1,7 @@
 /** `method: 'lowRank'`: choose pivots, and stream every row through them. */
 import { workOf } from '../../../backends/backend.js';
 import { messageOf, PivcholError } from '../../../core/errors.js';
-import { asColumn, takeRows } from '../../../core/matrix.js';
+import { asColumn, range, takeRows } from '../../../core/matrix.js';
 import { leastOf, reciprocals, weighted } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import { isUserDefined } from '../../../kernels/structure.js';
@@ -16,6 +16,7 @@ import {
 } from '../../accuracy.js';
 import { invalidModel } from '../../file/container.js';
 import {
+  rowsOfData,
   TYPICAL_QUERIES,
   type Conditioned,
   type Context,
@@ -23,7 +24,6 @@ import {
   type Observations,
 } from '../method.js';
 import { emptySums } from '../sums.js';
-import { worthChecking } from '../suspects.js';
 import { absorb } from './absorb.js';
 import { design, type Defaults } from './plan.js';
 import { LowRankPosterior } from './posterior.js';
@@ -69,13 +69,10 @@ export async function conditionOnLowRank(
   if (posterior.needsDouble)
     posterior = await fit(context, data, defaults, task, await widened(posterior.engine));
   const misfits = await posterior.misfits(data, task);
-  const fitted = await posterior.leftOut(data, misfits, task);
-  const [y, mean, variance] = [data.y, fitted.mean, fitted.variance].map((values) =>
-    values.subarray(checkFrom),
-  );
+  const checked = checkFrom === 0 ? data : rowsOfData(data, range(data.y.length).subarray(checkFrom));
   return {
-    posterior: Object.assign(await withTighterBounds(posterior, data, misfits, task), { fitted }),
-    leftOut: worthChecking(y, { mean, variance }),
+    posterior: Object.assign(await withTighterBounds(posterior, data, misfits, task), { fitted: data }),
+    leftOut: await posterior.check(checked, misfits.subarray(checkFrom), task),
   };
 }
 

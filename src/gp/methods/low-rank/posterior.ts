@@ -29,9 +29,17 @@ import {
 import type { Section } from '../../file/container.js';
 import type { LogLikelihood } from '../../model.js';
 import { drawFrom } from '../draws.js';
-import type { Conditioned, Context, Observations, Posterior, Prediction } from '../method.js';
+import {
+  rowsOfData,
+  type Conditioned,
+  type Context,
+  type LeftOut,
+  type Observations,
+  type Posterior,
+  type Prediction,
+} from '../method.js';
 import { likelihoodBounds } from '../sums.js';
-import { worthChecking } from '../suspects.js';
+import { suspects, worthChecking } from '../suspects.js';
 import { absorb } from './absorb.js';
 import { fitForSingle } from './rebase.js';
 import { solve, type Solution } from './solution.js';
@@ -39,11 +47,13 @@ import { bindTo, writeState, type LowRankState } from './state.js';
 
 /** Draws follow the unexplained part's correlations up to this many more columns. */
 const SAMPLING_RANK = 2048;
+/** Every row's leverage costs as much as the fit. Past so many rows, few have any, and the misfits pick the suspects. */
+const MOST_LEVERAGES = 2 ** 15;
 
 export class LowRankPosterior implements Posterior {
   readonly method = 'lowRank';
-  /** Every row's `leftOut`, which only a fit can find. */
-  fitted?: Required<Prediction>;
+  /** The rows, which only a fit has. They serve `leaveOneOut`, and are never saved. */
+  fitted?: Observations;
   private whitened?: Basis;
 
   static async open(
@@ -175,7 +185,7 @@ export class LowRankPosterior implements Posterior {
    * Each row's y given the others. Leaving out a row of leverage h = lᵀA⁻¹l / noise divides its misfit, and the variance
    * of that, by 1 − h.
    */
-  async leftOut(
+  private async leftOut(
     { x, y, noise }: Observations,
     misfits: Float64Array,
     task: Task,
@@ -197,14 +207,24 @@ export class LowRankPosterior implements Posterior {
     return { mean, variance: await this.variances(x, leaveOut, task) };
   }
 
-  async leaveOneOut(rows: Uint32Array): Promise<Required<Prediction>> {
+  /** The left-out errors of some rows that it has taken in. */
+  async check(data: Observations, misfits: Float64Array, task: Task): Promise<LeftOut> {
+    const { y, noise } = data;
+    if (y.length <= MOST_LEVERAGES) return worthChecking(y, await this.leftOut(data, misfits, task));
+    const { rows, typical } = suspects(y.length, (i) => misfits[i] ** 2 / valueAt(noise, i));
+    const { mean, variance } = await this.leftOut(rowsOfData(data, rows), take(misfits, rows), task);
+    return { rows, typical, errors: mean.map((value, k) => y[rows[k]] - value), variances: variance };
+  }
+
+  async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
     if (!this.fitted) {
       throw invalid(
-        "leaveOneOut: a 'lowRank' model keeps no rows, so it has this only as it was fitted, and not after an update " +
+        "leaveOneOut: a 'lowRank' model saves no rows, so it has this only as it was fitted, and not after an update " +
           "or a load. Fit it again, or use method: 'neighbours'.",
       );
     }
-    return { mean: take(this.fitted.mean, rows), variance: take(this.fitted.variance, rows) };
+    const data = rowsOfData(this.fitted, rows);
+    return this.leftOut(data, await this.misfits(data, task), task);
   }
 
   async updated(more: Observations, task: Task): Promise<Conditioned> {
@@ -228,8 +248,7 @@ export class LowRankPosterior implements Posterior {
       await firstEngine(this.engine, kernel, concatenate([this.inducingPoints, more.x]), more.noise),
     );
     if (posterior.needsDouble) posterior = await on(await widened(this.engine));
-    const leftOut = await posterior.leftOut(more, await posterior.misfits(more, task), task);
-    return { posterior, leftOut: worthChecking(more.y, leftOut) };
+    return { posterior, leftOut: await posterior.check(more, await posterior.misfits(more, task), task) };
   }
 
   section(): Section {
