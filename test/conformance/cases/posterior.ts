@@ -157,9 +157,9 @@ const KINDS = {
     const gp = await fit([0, 1, 2], [1, 0, 2], { kernel: rbf(), noise: 0.1 });
     await gp.update([50], [1]);
     ok(gp.inducingPoints.data.includes(50), 'a pivot at the new row');
-    const before = await gp.predict([0.5, 50]);
+    const before = await gp.save();
     gp.inducingPoints.data.fill(7);
-    same(Object.values(await gp.predict([0.5, 50])), Object.values(before));
+    same(await gp.save(), before);
   },
 
   async 'a model that needs f64 opens in it'(fit) {
