@@ -155,8 +155,11 @@ export interface Workspace extends Resource {
    * are not defined.
    */
   gram(left: Columns, right: Columns, weights?: Floats): Promise<Matrix>;
-  /** k(x, points) V, in f64, without storing the kernel matrix. V has at most BLOCK columns. */
-  kernelProduct(points: Matrix, v: Matrix): Promise<Matrix>;
+  /**
+   * k(x, points) V, in f64, without storing the kernel matrix. V has at most BLOCK columns. `isSymmetric` says that the
+   * points are x itself, so that half of the matrix may stand for the rest.
+   */
+  kernelProduct(points: Matrix, v: Matrix, isSymmetric?: boolean): Promise<Matrix>;
 }
 
 /** Roughly the multiply-adds that an estimate comes to, for points of this shape. */

@@ -44,11 +44,8 @@ export function solverTarget(noise: PerRow): number {
   return (ALLOWED_ERROR / 3) * Math.sqrt(leastOf(noise));
 }
 
-/** A solve for a variance goes on until it is this good, since its stopping test is in part an estimate. */
+/** A solve for a variance goes on until it is this good, unless a preconditioner of neighbours vouches for it sooner. */
 export const VARIANCE_TOLERANCE = ALLOWED_ERROR / 100;
-
-/** Or, which is far sooner, until a preconditioner of neighbours says that it is this good. */
-export const SHORTCUT_TOLERANCE = ALLOWED_ERROR / 2;
 
 /** No posterior variance is below its prior over this, where `information` is tr WK. */
 export function greatestRatio(information: number): number {

@@ -93,6 +93,8 @@ export interface KernelRecord<K extends Leaf = Leaf> {
   formula(kernel: K, dims: readonly number[]): Formula;
   /** The same as a sum of terms on features, with their derivatives. */
   terms(kernel: K, dims: readonly number[], extent: Extent): LeafTerm[];
+  /** The kernels that it is the sum of, with their variances, if it is one. */
+  summands?(kernel: K): K[];
   /** Options from which to start a fit. The default changes only the variance. */
   start?(kernel: K, guess: Guess): Partial<K>;
 }

@@ -12,6 +12,12 @@ export function leaves(kernel: Kernel): LeafKernel[] {
   return isComposite(kernel) ? kernel.kernels.flatMap(leaves) : [kernel];
 }
 
+/** The kernels, other than 0, that this one is the sum of. A product stays whole. */
+export function summands(kernel: Kernel): Kernel[] {
+  if (isComposite(kernel)) return kernel.type === 'sum' ? kernel.kernels.flatMap(summands) : [kernel];
+  return kernel.variance > 0 ? ((RECORDS[kernel.type].summands?.(kernel) as Kernel[]) ?? [kernel]) : [];
+}
+
 /** The same tree with each leaf replaced, from left to right. */
 export function mapLeaves(kernel: Kernel, replace: (leaf: LeafKernel) => LeafKernel): Kernel {
   if (!isComposite(kernel)) return replace(kernel);

@@ -152,12 +152,12 @@ export class FactorStore implements Resource {
   }
 
   /** k(x, points) V. The kernel's entries are computed as they are needed, and never stored. */
-  async kernelProduct(points: Matrix, v: Matrix): Promise<Matrix> {
+  async kernelProduct(points: Matrix, v: Matrix, isSymmetric?: boolean): Promise<Matrix> {
     const product = await byBlocks(
       v,
       this.rowCount,
       () => this.scale,
-      (block) => this.workspace.kernelProduct(points, block),
+      (block) => this.workspace.kernelProduct(points, block, isSymmetric),
     );
     const bad = firstNonFinite(product.data);
     if (bad >= 0) throw nonFiniteKernel(product.data[bad], Math.floor(bad / v.shape[1]));

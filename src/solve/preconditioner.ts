@@ -1,11 +1,12 @@
 /** Approximate inverses of K + noise = L Lᵀ + R: one that keeps only R's diagonal, and one with Vecchia's R. */
 import { NO_ROW } from '../backends/batches.js';
-import { range, row, takeRows, transpose, zeros, type Matrix } from '../core/matrix.js';
+import { concatenate, range, row, takeRows, transpose, zeros, type Matrix } from '../core/matrix.js';
 import { leastOf, mapValues, valueAt, type PerRow } from '../core/per-row.js';
 import type { Resource, Task } from '../core/task.js';
 import { factorize } from '../factor/build.js';
 import type { Factorization } from '../factor/factorization.js';
 import { factorCore, Woodbury } from '../factor/woodbury.js';
+import { isUserDefined, summands } from '../kernels/structure.js';
 import { addGram } from '../linalg/gram.js';
 import { forRows, mirror, solveLower, solveUpper } from '../linalg/triangular.js';
 import { addScaled, scale } from '../linalg/vector.js';
@@ -23,8 +24,12 @@ const TIERS = [
   { rows: 0, rank: 128, size: { neighbours: 32, candidates: 256, tolerance: 1e-5 }, setup: 2e5 },
 ];
 type Tier = (typeof TIERS)[number];
+/** For solves of a few iterations, which would not repay more. */
+const BRIEF: Tier = { ...TIERS[1], size: { neighbours: 27, candidates: 96, tolerance: 1e-5 } };
 /** A real GPU speeds up the iterations far more than the set-up, much of which is on the host. */
 const GPU_ADVANTAGE = 20;
+/** A sum with so many terms that each would get fewer columns than this is factored whole. */
+const LEAST_COLUMNS = 32;
 /** The diagonal takes this share of the residuals, in case the noise is 0. */
 const RESIDUAL_SHARE = 1 / 8;
 
@@ -52,7 +57,7 @@ export function planNeighbours(
   problem: Problem,
 ): NeighbourPlan | undefined {
   const { rank, rowCount, survey, matrix } = f;
-  const tier = TIERS.find(({ rows }) => (problem.isBrief ? 0 : rowCount) >= rows) as Tier;
+  const tier = problem.isBrief ? BRIEF : (TIERS.find(({ rows }) => rowCount >= rows) as Tier);
   const { budget, info } = engine.backend;
   const setup = tier.setup * (engine.isGpu && !info.software ? GPU_ADVANTAGE : 1);
   // Neighbours save about two thirds of the iterations.
@@ -106,18 +111,14 @@ export async function withNeighbours(
 ): Promise<Preconditioner> {
   const { operator, largest, rounding } = f.matrix;
   // Woodbury's formula cancels by more than f32 can bear.
-  const recipe = { rank: Math.min(f.rank, most), tolerance: 0, pivoting: Uint32Array.from(f.pivots), seed };
-  const fine = await factorize(
-    await (await engine.inDouble()).bind(operator.kernel, x),
-    x,
-    recipe,
-    task.silent(),
-  );
-  const { rank, rowCount, store } = fine;
+  const cpu = await engine.inDouble();
+  const factor = await globalFactor(cpu, f, { x, seed }, Math.min(f.rank, most), task.silent());
+  const [rowCount, rank] = factor.shape;
+  const fine = await cpu.bind(operator.kernel, x);
+  const store = task.keep(await fine.open({ features: fine.embed(x), factor }, { rank }));
   const floored = mapValues(noise, (own) => Math.max(own, 2 * rounding.floor));
   const sites = await shuffled(x, floored, { seed }, task);
   const index = await indexFor(engine, operator.kernel, sites, geometry, task);
-  const factor = await store.matrix(rank);
   const rowsAt = async (_: Matrix, own = range(0)): Promise<Matrix> =>
     takeRows(
       factor,
@@ -158,5 +159,32 @@ export async function withNeighbours(
     return result;
   };
   const leverages = sparse.gramDiagonal().map((precision, i) => 1 - valueAt(floored, i) * precision);
-  return { apply, leverages, dispose: () => fine.dispose() };
+  return { apply, leverages, dispose: () => store.dispose() };
+}
+
+/**
+ * L, of at most this rank. Each term of a sum gets columns of its own. A column of the whole kernel mixes the terms, so
+ * such columns cannot take out a small term that is smooth where a large one is not, and neighbours cannot either.
+ */
+async function globalFactor(
+  cpu: Engine,
+  f: Factorization,
+  { x, seed }: Pick<Problem, 'x' | 'seed'>,
+  rank: number,
+  task: Task,
+): Promise<Matrix> {
+  const { kernel } = f.matrix.operator;
+  const terms = summands(kernel);
+  // Only the whole of a user's kernel is known to be positive semidefinite.
+  const isSplit = terms.length > 1 && terms.length <= rank / LEAST_COLUMNS && !isUserDefined(kernel);
+  const [kernels, pivoting] = isSplit ? [terms, 'trace' as const] : [[kernel], Uint32Array.from(f.pivots)];
+  const parts: Matrix[] = [];
+  for (const [t, term] of kernels.entries()) {
+    const recipe = { rank: Math.floor(rank / (kernels.length - t)), tolerance: 0, pivoting, seed };
+    await task.using(factorize(await cpu.bind(term, x), x, recipe, task), async (own) => {
+      parts.push(transpose(await own.store.matrix(own.rank)));
+      rank -= own.rank;
+    });
+  }
+  return transpose(concatenate(parts));
 }

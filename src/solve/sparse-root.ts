@@ -1,4 +1,4 @@
-import { zeros, type Matrix } from '../core/matrix.js';
+import { roundUp, zeros, type Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 
 /** A square matrix B with a few entries in each row. */
@@ -6,11 +6,11 @@ export class SparseRoot {
   private readonly counts: Uint8Array;
   private readonly columns: Uint32Array;
   private readonly entries: Float64Array;
+  private readonly width: number;
 
-  constructor(
-    rows: number,
-    private readonly width: number,
-  ) {
+  constructor(rows: number, most: number) {
+    // Products take four entries at a time, so zeros pad each row.
+    const width = (this.width = roundUp(most, 4));
     [this.counts, this.columns, this.entries] = [
       new Uint8Array(rows),
       new Uint32Array(rows * width),
@@ -40,15 +40,29 @@ export class SparseRoot {
     return result;
   }
 
+  /** Adds bᵀ(b V) for the row b. `sums` is room for b V. */
   private addRow(i: number, from: Matrix['data'], sums: Float64Array, to: Matrix['data']): void {
     const { columns, entries } = this;
-    const [first, count] = [i * this.width, sums.length];
+    const first = i * this.width;
     const end = first + this.counts[i];
-    for (let at = first; at < end; at++)
-      for (let c = 0, k = columns[at] * count, entry = entries[at]; c < count; c++)
-        sums[c] += entry * from[k++];
-    for (let at = first; at < end; at++)
-      for (let c = 0, k = columns[at] * count, entry = entries[at]; c < count; c++)
-        to[k++] += entry * sums[c];
+    const count = sums.length;
+    // prettier-ignore
+    for (let at = first; at < end; at += 4) {
+      const a = entries[at], b = entries[at + 1], c = entries[at + 2], d = entries[at + 3];
+      const p = columns[at] * count, q = columns[at + 1] * count, r = columns[at + 2] * count, s = columns[at + 3] * count;
+      for (let j = 0; j < count; j++) sums[j] += a * from[p + j] + b * from[q + j] + (c * from[r + j] + d * from[s + j]);
+    }
+    // prettier-ignore
+    for (let at = first; at < end; at += 4) {
+      const a = entries[at], b = entries[at + 1], c = entries[at + 2], d = entries[at + 3];
+      const p = columns[at] * count, q = columns[at + 1] * count, r = columns[at + 2] * count, s = columns[at + 3] * count;
+      for (let j = 0; j < count; j++) {
+        const sum = sums[j];
+        to[p + j] += a * sum;
+        to[q + j] += b * sum;
+        to[r + j] += c * sum;
+        to[s + j] += d * sum;
+      }
+    }
   }
 }

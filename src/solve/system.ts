@@ -9,8 +9,9 @@ import { factorize } from '../factor/build.js';
 import type { Factorization } from '../factor/factorization.js';
 import type { RuleName } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
+import { isUserDefined } from '../kernels/structure.js';
 import { Random } from '../linalg/random.js';
-import { addScaled } from '../linalg/vector.js';
+import { addScaled, scale } from '../linalg/vector.js';
 import type { Engine } from '../operators/engine.js';
 import type { KernelOperator } from '../operators/operator.js';
 import {
@@ -79,7 +80,9 @@ async function openProduct(
   uses: number,
 ): Promise<Product> {
   const store = await operator.openForProducts(rows, uses * columns.shape[0]);
-  return { times: (v) => store.kernelProduct(columns, v), dispose: () => store.dispose() };
+  // A user's matrix may be symmetric only to a few digits.
+  const isSymmetric = rows === columns && !isUserDefined(operator.kernel);
+  return { times: (v) => store.kernelProduct(columns, v, isSymmetric), dispose: () => store.dispose() };
 }
 
 export class KernelSystem implements Resource {
@@ -97,7 +100,10 @@ export class KernelSystem implements Resource {
       const rows = !engine.isGpu || affordable >= n ? range(n) : new Random(seed).sample(n, affordable);
       const exact = await (await engine.inDouble()).bind(kernel, x);
       const all = exact.embed(x);
-      check = { rows, product: task.keep(await openProduct(exact, takeRows(all, rows), all, 1)) };
+      check = {
+        rows,
+        product: task.keep(await openProduct(exact, rows.length === n ? all : takeRows(all, rows), all, 1)),
+      };
     }
     return new KernelSystem(engine, factor, options, fast, check);
   }
@@ -151,22 +157,19 @@ export class KernelSystem implements Resource {
       // A shortcut counts only on a true residual, which is the one that a run starts from.
       if (watch?.isCutShort && iterations === earlier) return { ...best, iterations, outcome: 'converged' };
       addScaled(solution.data, 1, best.solution.data);
-      // But in f64 the recurrence has not drifted far in a few steps.
-      if (watch?.isCutShort && !this.check && iterations <= FEW_STEPS)
+      // But the recurrence has not drifted far in a few steps, unless rounding matters to the forms.
+      if (watch?.isCutShort && iterations <= FEW_STEPS && (!this.check || watch.allows(this.blur(solution))))
         return { ...candidate({ solution, residual }), iterations, outcome: 'converged' };
       const next = await this.assess(b, solution);
       const [was, is] = [quadraticForms(b, best), quadraticForms(b, next)];
-      if (watch?.isSettled(is)) return { ...next, iterations, outcome: 'converged' };
+      // Either may hold of a residual whose norm has grown.
+      if (watch?.isSettled(is) || isAccepted(next.residual))
+        return { ...next, iterations, outcome: 'converged' };
       // A form only errs downwards, so a rise in one is progress whatever the residual does.
       const hasRisen = is.some((form, c) => allowance && form - was[c] > allowance(form, c));
       const isPromising = hasRisen || (watch?.isCutShort && ++shortcuts <= MOST_SHORTCUTS);
       best = better(best, next, watch && ((c) => is[c] > was[c]));
-      if (
-        !isPromising &&
-        shortfall(best) > 0.7 * before &&
-        iterations < maxIterations &&
-        !isAccepted(best.residual)
-      )
+      if (!isPromising && shortfall(best) > 0.7 * before && iterations < maxIterations)
         return { ...best, iterations, outcome: 'stalled' };
     }
   }
@@ -203,6 +206,11 @@ export class KernelSystem implements Resource {
       suffices: watch && ((errors) => watch.cutsShort(errors)),
       proceed,
     });
+  }
+
+  /** About the most that rounding K's entries does to sᵀK s, for each column. */
+  private blur(s: Matrix): Float64Array {
+    return scale(columnDots(s, s), this.factor.matrix.rounding.floor);
   }
 
   private plusNoise(product: Matrix, v: Matrix): Matrix {

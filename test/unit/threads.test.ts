@@ -2,6 +2,7 @@
 import { createBackend, customKernel, farthestPoints, fitGP, matern, pivotedCholesky, rbf } from 'pivchol';
 import { expect, onTestFinished, test } from 'vitest';
 import { randomPoints, replay, worst } from '../../src/check/index.ts';
+import { Engine } from '../../src/operators/engine.ts';
 import { near, rejects, same } from '../support/assert.ts';
 
 const x = randomPoints('normal', 20_001, 6);
@@ -46,6 +47,30 @@ test('every operation on workers agrees with the reference', async () => {
   }
   near(...results, 1e-4);
 });
+
+test.each([
+  [1, 1, 1, 'f32'],
+  [257, 3, 1, 'f64'],
+  [1301, 64, 1, 'f32'],
+  [1301, 5, 3, 'f64'],
+  [9001, 1, 1, 'f32'],
+  [12_003, 2, 2, 'f32'],
+])(
+  'a symmetric product of %i rows by %i, on %i threads in %s, is the plain one',
+  async (rows, count, threads, precision) => {
+    const [points, v] = [randomPoints('normal', rows, 3), randomPoints('normal', rows, count, 2)];
+    const engine = await Engine.select({ backend: await withThreads(threads), precision }, kernel, 0);
+    const operator = await engine.bind(kernel, points);
+    const features = operator.embed(points);
+    const store = await operator.openForProducts(features, threads > 1 ? 1e6 : 0);
+    expect(store.info.threads).toBe(threads);
+    const [half, whole] = [
+      await store.kernelProduct(features, v, true),
+      await store.kernelProduct(features, v),
+    ];
+    near(half, whole, (precision === 'f32' ? 1e-5 : 1e-13) * Math.sqrt(rows));
+  },
+);
 
 test('a worker that dies rejects the call, and the next call works', async () => {
   const workers = [];

@@ -1,12 +1,13 @@
 /** The passes over a run of rows: each lays out its arguments, calls the WebAssembly, and copies the result out. */
-import { roundUp, row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
+import { roundUp, row, rowRange, zeros, type Floats, type Matrix } from '../../core/matrix.js';
 import type { Block, Columns, Report, StepPlan, Survey } from '../backend.js';
+import { Products } from './products.js';
 import { bestRows, type Scored } from './selection.js';
-import { COLUMN_BYTES, RUN, SLAB, Tiles, type Allocate } from './tiles.js';
+import { COLUMN_BYTES, RUN, SLAB } from './tiles.js';
 
 type Steps = Record<Exclude<keyof Report, keyof Survey>, number[]>;
 
-export class Shard extends Tiles {
+export class Shard extends Products {
   best(size: number, floor: number): Scored {
     const skip = (first: number, bar: number): number => this.heap.exports.skip(first, this.rowCount, bar);
     return this.run(() =>
@@ -117,48 +118,13 @@ export class Shard extends Tiles {
     return d;
   }
 
-  /** L V, given Vᵀ. */
-  multiply(vT: Matrix): Matrix {
-    return this.product(vT, (v, stride, count, out) =>
-      this.eachRun(this.heap.exports.multiply, vT.shape[1], v, stride, count, out),
-    );
-  }
-
-  /** k(x, points) V, given Vᵀ. */
-  kernelProduct(points: Matrix, vT: Matrix): Matrix {
-    return this.product(vT, (v, stride, count, out, allocate) => {
-      this.eachRun(
-        this.heap.exports.kernelProduct,
-        points.shape[0],
-        this.grouped(points, allocate),
-        v,
-        stride,
-        count,
-        out,
-      );
-    });
-  }
-
-  private product(
-    vT: Matrix,
-    pass: (v: number, stride: number, count: number, out: number, allocate: Allocate) => void,
-  ): Matrix {
-    const [count, length] = vT.shape;
-    return this.run((allocate) => {
-      const out = this.cleared(this.tiles * this.tileRows * count, allocate);
-      pass(this.grouped(vT, allocate), 4 * this.heap.size * length, count, out, allocate);
-      return { data: this.heap.doubles(out, this.rowCount * count).slice(), shape: [this.rowCount, count] };
-    });
-  }
-
   /** L[:, left]ᵀ diag(weights) B, where B is more columns of L or a matrix with a row for each of the shard's. */
   gram(left: Columns, right: Columns | Matrix, weights?: Floats): Matrix {
     const { heap, tileRows, rowCount } = this;
     const { pack, addGram } = heap.exports;
     const m = left[1] - left[0];
     const n = 'data' in right ? right.shape[1] : right[1] - right[0];
-    // One cache line more than a run, so that rows do not compete for the same few sets of the cache.
-    const stride = RUN * heap.size + 64;
+    const stride = this.strip;
     const pitch = roundUp(n, 2);
     return this.run((allocate) => {
       const same = !weights && !('data' in right) && right[0] === left[0] && n === m;
@@ -174,12 +140,8 @@ export class Shard extends Tiles {
       for (let first = 0; first < rowCount; first += RUN) {
         const [tile, end] = [first / tileRows, Math.min(this.tiles, (first + RUN) / tileRows)];
         pack(tile, end, left[0], m, w, a, stride);
-        if ('data' in right) {
-          const packed = heap.reals(b, (n * stride) / heap.size);
-          for (let i = first; i < Math.min(first + RUN, rowCount); i++) {
-            for (let j = 0; j < n; j++) packed[(j * stride) / heap.size + i - first] = right.data[i * n + j];
-          }
-        } else if (!same) pack(tile, end, right[0], n, 0, b, stride);
+        if ('data' in right) this.toStrips(rowRange(right, first, first + RUN), b);
+        else if (!same) pack(tile, end, right[0], n, 0, b, stride);
         addGram(
           a,
           m,

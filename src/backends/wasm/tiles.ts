@@ -117,8 +117,12 @@ export class Tiles {
     this.heap.words(this.at.slabs, this.slabs.length).set(this.slabs);
   }
 
-  private allocate(bytes: number): number {
+  protected allocate(bytes: number): number {
     return this.owned[this.owned.push(this.heap.allocate(bytes)) - 1];
+  }
+
+  protected free(address: number): void {
+    this.heap.free(this.owned.splice(this.owned.indexOf(address), 1)[0]);
   }
 
   protected column(name: 'residuals' | 'pivotAt'): Floats {

@@ -7,7 +7,6 @@ import {
   roundUp,
   row,
   rowRange,
-  transpose,
   zeros,
   type Floats,
   type Matrix,
@@ -28,7 +27,7 @@ import type { Account } from '../budget.js';
 import type { Found, Nominees, Setup } from './host.js';
 import type { Runner } from './runners.js';
 import type { Shard } from './shard.js';
-import { SLAB } from './tiles.js';
+import { RUN, SLAB } from './tiles.js';
 
 /** Where one shard lives, and which rows it has. */
 export interface Place {
@@ -219,8 +218,7 @@ export class WasmWorkspace implements Workspace {
   }
 
   async multiply(v: Matrix): Promise<Matrix> {
-    const vT = transpose(v);
-    return concatenate(await this.each((shard) => this.call(shard, 'multiply', [vT])));
+    return concatenate(await this.each((shard) => this.call(shard, 'multiply', [copyRows(v)])));
   }
 
   async project(columns: Columns, v: Matrix): Promise<Matrix> {
@@ -235,21 +233,28 @@ export class WasmWorkspace implements Workspace {
     );
   }
 
-  async kernelProduct(points: Matrix, v: Matrix): Promise<Matrix> {
-    const parts = await this.each(async (shard) => {
-      const sum = zeros(shard.end - shard.start, v.shape[1]);
-      const count = roundUp(PAIRS_PER_REQUEST / (shard.end - shard.start), 512);
-      for (let start = 0; start < points.shape[0]; start += count) {
-        const some = { start, end: start + count };
-        const part = await this.call(shard, 'kernelProduct', [
-          copyRows(points, some),
-          transpose(rowRange(v, start, some.end)),
-        ]);
-        addScaled(sum.data, 1, part.data);
-      }
-      return sum;
-    });
-    return concatenate(parts);
+  /** The shards take the points in step, so that what they add to the same rows comes in a fixed order. */
+  async kernelProduct(points: Matrix, v: Matrix, isSymmetric?: boolean): Promise<Matrix> {
+    const [total, count] = v.shape;
+    const product = zeros(this.rowCount, count);
+    const addAt = (first: number, part?: Matrix): void =>
+      part && addScaled(rowRange(product, first, first + part.shape[0]).data, 1, part.data);
+    await this.each((shard) =>
+      this.call(shard, 'startSum', [
+        count,
+        isSymmetric ? { start: shard.start, v: copyRows(v, shard) } : undefined,
+      ]),
+    );
+    const step = roundUp(((isSymmetric ? 2 : 1) * PAIRS_PER_REQUEST) / this.shards[0].end, 2 * RUN);
+    for (let start = 0; start < total; start += step) {
+      const [some, weights] = [points, v].map((all) => copyRows(all, { start, end: start + step }));
+      for (const mirrored of await this.each((shard) =>
+        this.call(shard, 'addKernelProduct', [some, weights, start]),
+      ))
+        addAt(start, mirrored);
+    }
+    await this.each(async (shard) => addAt(shard.start, await this.call(shard, 'endSum', [])));
+    return product;
   }
 
   private reserve(rank: number): void {

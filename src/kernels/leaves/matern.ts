@@ -88,6 +88,10 @@ export const matern = defineKernel<MaternKernel, Options>({
       : [];
     return [term(nu, lengthscale), ...second];
   },
+  summands: ({ rough, ...smooth }) =>
+    rough?.variance
+      ? [smooth, { ...smooth, ...rough, nu: 0.5, variance: rough.variance * smooth.variance }]
+      : [smooth],
   start(kernel, guess) {
     const smooth = startLengthscale(kernel, guess);
     if (!kernel.rough?.variance) return smooth;

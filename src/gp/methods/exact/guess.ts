@@ -3,7 +3,9 @@ import { NO_ROW } from '../../../backends/batches.js';
 import { asColumn, takeRows, zeros, type Matrix } from '../../../core/matrix.js';
 import { valueAt } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
+import type { KernelMatrix } from '../../../factor/kernel-matrix.js';
 import type { Kernel } from '../../../kernels/kernel.js';
+import { dot } from '../../../linalg/vector.js';
 import { indexFor, neighbourhoodOf } from '../../../neighbours/layout.js';
 import { regress, type Neighbourhood } from '../../../neighbours/local.js';
 import type { Geometry } from '../../../neighbours/metric.js';
@@ -30,18 +32,25 @@ export class Guesser {
 
   private constructor(private readonly neighbourhood: Neighbourhood) {}
 
-  /** For (K + noise) s = k, where k has a column of the kernel for each query. s is sparse, so its residual is cheap. */
-  async guess(x: Matrix, k: Matrix, task: Task): Promise<Iterate> {
-    const { operator, sites: all } = this.neighbourhood;
-    const [features, [n, count]] = [operator.embed(all.x), k.shape];
-    const found: { c: number; sites: Uint32Array; weights: Float64Array }[] = [];
+  /**
+   * For (K + noise) s = k, where k has a column of the kernel for each query. s is sparse, so its residual is cheap. That
+   * is found by `fast` if its rounding is within `tolerance` of each variance, and otherwise in f64.
+   */
+  async guess(x: Matrix, k: Matrix, fast: KernelMatrix, tolerance: number, task: Task): Promise<Iterate> {
+    const [{ sites: all }, [n, count]] = [this.neighbourhood, k.shape];
+    const found: { c: number; sites: Uint32Array; weights: Float64Array; variance: number }[] = [];
     await regress(this.neighbourhood, { x }, SIZE, 'variance', task, ({ places, width, ...local }) =>
       places.forEach((c, j) => {
         const sites = local.sites.slice(j * width, (j + 1) * width).filter((site) => site !== NO_ROW);
         const weights = Float64Array.from(local.weights.subarray(j * width, j * width + sites.length));
-        if (sites.length > 0) found.push({ c, sites, weights });
+        if (sites.length > 0) found.push({ c, sites, weights, variance: local.variances[j] });
       }),
     );
+    const isSharp = found.every(
+      ({ weights, variance }) => fast.rounding.floor * dot(weights, weights) <= tolerance * variance,
+    );
+    const { operator } = isSharp ? fast : this.neighbourhood;
+    const features = operator.embed(all.x);
     const [solution, residual] = [zeros(n, count), { data: k.data.slice(), shape: k.shape }];
     await task.using(operator.openForProducts(features, count * SIZE.neighbours), async (store) => {
       for (const { c, sites, weights } of found) {

@@ -9,13 +9,7 @@ import { total } from '../../../linalg/vector.js';
 import type { Engine } from '../../../operators/engine.js';
 import { ROUNDING } from '../../../operators/rounding.js';
 import { KernelSystem, quadraticForms, remedy, type Solution } from '../../../solve/system.js';
-import {
-  ALLOWED_ERROR,
-  greatestRatio,
-  SHORTCUT_TOLERANCE,
-  VARIANCE_TOLERANCE,
-  widened,
-} from '../../accuracy.js';
+import { ALLOWED_ERROR, greatestRatio, VARIANCE_TOLERANCE, widened } from '../../accuracy.js';
 import type { Context } from '../method.js';
 import { MAX_ITERATIONS } from './fit.js';
 import { Guesser } from './guess.js';
@@ -68,10 +62,10 @@ export async function solveQueries(
       store.kernelProduct(features, identity(prior.length)),
     );
     const goal = {
-      start: await guesser?.guess(points, k, task.silent()),
+      start: await guesser?.guess(points, k, system.factor.matrix, tolerance, task.silent()),
       shortcut: settings.tolerance
         ? undefined
-        : (explained: number, c: number) => SHORTCUT_TOLERANCE * (prior[c] - explained),
+        : (explained: number, c: number) => ALLOWED_ERROR * (prior[c] - explained),
       // This residual proves the variance good whatever it is, since A is at least the noise.
       targets: prior.map(
         (value) => Math.sqrt(Math.max(tolerance / ratio, rounding) * value) * Math.sqrt(least),
