@@ -7,8 +7,7 @@ import { factorize } from '../factor/build.js';
 import type { Factorization } from '../factor/factorization.js';
 import { factorCore, Woodbury } from '../factor/woodbury.js';
 import { isUserDefined, summands } from '../kernels/structure.js';
-import { addGram } from '../linalg/gram.js';
-import { forRows, mirror, solveLower, solveUpper } from '../linalg/triangular.js';
+import { forRows, solveLower, solveUpper } from '../linalg/triangular.js';
 import { addScaled, scale } from '../linalg/vector.js';
 import { indexFor } from '../neighbours/layout.js';
 import { atSites, regress } from '../neighbours/local.js';
@@ -100,7 +99,7 @@ export async function withDiagonal(
 
 /**
  * Woodbury's formula with R⁻¹ = BᵀB, where each row of B is a row's regression on earlier ones, over its deviation.
- * It is disposed if the task fails, and is otherwise the caller's.
+ * With W = B L, that is Bᵀ(I − W (I + WᵀW)⁻¹ Wᵀ) B. It is disposed if the task fails, and is otherwise the caller's.
  */
 export async function withNeighbours(
   engine: Engine,
@@ -114,8 +113,6 @@ export async function withNeighbours(
   const cpu = await engine.inDouble();
   const factor = await globalFactor(cpu, f, { x, seed }, Math.min(f.rank, most), task.silent());
   const [rowCount, rank] = factor.shape;
-  const fine = await cpu.bind(operator.kernel, x);
-  const store = task.keep(await fine.open({ features: fine.embed(x), factor }, { rank }));
   const floored = mapValues(noise, (own) => Math.max(own, 2 * rounding.floor));
   const sites = await shuffled(x, floored, { seed }, task);
   const index = await indexFor(engine, operator.kernel, sites, geometry, task);
@@ -126,11 +123,7 @@ export async function withNeighbours(
     );
   const neighbourhood = { engine, operator, largest, sites, index, global: { rank, rowsAt } };
 
-  const [sparse, gram, arena] = [
-    new SparseRoot(rowCount, size.neighbours + 1),
-    zeros(rank, rank),
-    await engine.arena(),
-  ];
+  const [sparse, whitened] = [new SparseRoot(rowCount, size.neighbours + 1), zeros(rowCount, rank)];
   await regress(
     neighbourhood,
     atSites(sites, range(rowCount), 'before'),
@@ -143,20 +136,20 @@ export async function withNeighbours(
         sparse.add(sites.rows[site], sites.rows[site], unit);
         for (let at = k * local.width; at < (k + 1) * local.width && local.sites[at] !== NO_ROW; at++)
           sparse.add(sites.rows[site], sites.rows[local.sites[at]], -unit * local.weights[at]);
-        scale(row(local.remainders, k), unit);
+        row(whitened, sites.rows[site]).set(scale(row(local.remainders, k), unit));
       });
-      addGram(gram, local.remainders, arena);
     },
   );
-  const core = await factorCore(mirror(gram), arena);
+  const fine = await cpu.bind(operator.kernel, x);
+  const store = task.keep(await fine.open({ features: fine.embed(x), factor: whitened }, { rank }));
+  const core = await factorCore(await store.gram([0, rank], [0, rank], 1), await cpu.arena());
 
   const apply: LinearMap = async (v) => {
-    const result = await sparse.timesGram(v, task);
-    const projected = transpose(await store.project([0, rank], result));
+    const u = await sparse.times(v, task);
+    const projected = transpose(await store.project([0, rank], u));
     await forRows(projected, (column) => solveUpper(core, solveLower(core, column)));
-    const excess = await sparse.timesGram(await store.multiply(transpose(projected)), task);
-    addScaled(result.data, -1, excess.data);
-    return result;
+    addScaled(u.data, -1, (await store.multiply(transpose(projected))).data);
+    return sparse.transposeTimes(u, task);
   };
   const leverages = sparse.gramDiagonal().map((precision, i) => 1 - valueAt(floored, i) * precision);
   return { apply, leverages, dispose: () => store.dispose() };

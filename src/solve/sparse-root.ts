@@ -1,4 +1,4 @@
-import { roundUp, zeros, type Matrix } from '../core/matrix.js';
+import { roundUp, zeros, type Floats, type Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 
 /** A square matrix B with a few entries in each row. */
@@ -30,38 +30,48 @@ export class SparseRoot {
     return sums;
   }
 
-  /** BᵀB V */
-  async timesGram({ data, shape }: Matrix, task: Task): Promise<Matrix> {
-    const [result, sums] = [zeros(...shape), new Float64Array(shape[1])];
+  /** B V */
+  times(v: Matrix, task: Task): Promise<Matrix> {
+    return this.byRows(v, this.gather, task);
+  }
+
+  /** BᵀV */
+  transposeTimes(v: Matrix, task: Task): Promise<Matrix> {
+    return this.byRows(v, this.scatter, task);
+  }
+
+  private async byRows({ data, shape }: Matrix, addRow: SparseRoot['gather'], task: Task): Promise<Matrix> {
+    const result = zeros(...shape);
     for (let i = 0; i < shape[0]; i++) {
-      this.addRow(i, data, sums.fill(0), result.data);
+      addRow.call(this, i, shape[1], data, result.data);
       if (i % 1024 === 1023) await task.checkpoint();
     }
     return result;
   }
 
-  /** Adds bᵀ(b V) for the row b. `sums` is room for b V. */
-  private addRow(i: number, from: Matrix['data'], sums: Float64Array, to: Matrix['data']): void {
+  // prettier-ignore
+  private gather(i: number, count: number, from: Floats, to: Floats): void {
     const { columns, entries } = this;
-    const first = i * this.width;
-    const end = first + this.counts[i];
-    const count = sums.length;
-    // prettier-ignore
-    for (let at = first; at < end; at += 4) {
+    for (let at = i * this.width, end = at + this.counts[i]; at < end; at += 4) {
       const a = entries[at], b = entries[at + 1], c = entries[at + 2], d = entries[at + 3];
       const p = columns[at] * count, q = columns[at + 1] * count, r = columns[at + 2] * count, s = columns[at + 3] * count;
-      for (let j = 0; j < count; j++) sums[j] += a * from[p + j] + b * from[q + j] + (c * from[r + j] + d * from[s + j]);
+      for (let j = 0, k = i * count; j < count; j++, k++)
+        to[k] += a * from[p + j] + b * from[q + j] + (c * from[r + j] + d * from[s + j]);
     }
-    // prettier-ignore
-    for (let at = first; at < end; at += 4) {
+  }
+
+  // prettier-ignore
+  private scatter(i: number, count: number, from: Floats, to: Floats): void {
+    const { columns, entries } = this;
+    for (let at = i * this.width, end = at + this.counts[i]; at < end; at += 4) {
       const a = entries[at], b = entries[at + 1], c = entries[at + 2], d = entries[at + 3];
       const p = columns[at] * count, q = columns[at + 1] * count, r = columns[at + 2] * count, s = columns[at + 3] * count;
-      for (let j = 0; j < count; j++) {
-        const sum = sums[j];
-        to[p + j] += a * sum;
-        to[q + j] += b * sum;
-        to[r + j] += c * sum;
-        to[s + j] += d * sum;
+      for (let j = 0, k = i * count; j < count; j++, k++) {
+        const value = from[k];
+        to[p + j] += a * value;
+        to[q + j] += b * value;
+        to[r + j] += c * value;
+        to[s + j] += d * value;
       }
     }
   }
