@@ -1,5 +1,7 @@
-// Chrome for the tests and benchmarks, and the software drivers that Dawn can use in its place.
+// Browsers for the tests and benchmarks, and the software drivers that Dawn can use in their place.
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { importSource } from './source.js';
 
 export { serve } from './serve.js';
@@ -64,6 +66,25 @@ export async function launchBrowser({ webgpu = true } = {}) {
   });
 }
 
+/** Headless Firefox, from FIREFOX_PATH or PATH, with WebGPU on whatever Vulkan driver there is. */
+export async function launchFirefox() {
+  const { default: puppeteer } = await import('puppeteer');
+  const { FIREFOX_PATH, PATH = '' } = process.env;
+  const onPath = PATH.split(delimiter).flatMap((folder) =>
+    ['firefox', 'firefox-esr'].map((name) => join(folder, name)),
+  );
+  const executablePath = FIREFOX_PATH || onPath.find(existsSync);
+  if (!executablePath) throw new Error('No Firefox was found. Install it, or set FIREFOX_PATH.');
+  return puppeteer.launch({
+    browser: 'firefox',
+    executablePath,
+    extraPrefsFirefox: { 'dom.webgpu.enabled': true, 'gfx.webgpu.ignore-blocklist': true },
+    env: withoutDriver(),
+    timeout: 120_000,
+    protocolTimeout: 30 * 60_000,
+  });
+}
+
 /** The whole environment of a Node process whose WebGPU is to run on 'swiftshader' or 'llvmpipe'. */
 export function adapterEnv(adapter) {
   if (adapter === 'llvmpipe') return { ...withoutDriver(), EGL_PLATFORM: 'surfaceless' };
@@ -71,7 +92,8 @@ export function adapterEnv(adapter) {
   const browser = findBrowser();
   const driver = findSwiftShader();
   if (!driver) throw new Error(`${browser} has no SwiftShader beside it. Set CHROME_PATH to one that has.`);
-  return { ...withoutDriver(), VK_ICD_FILENAMES: driver };
+  // Mesa's layer for choosing a device, if it is installed, would complain that there is no display.
+  return { ...withoutDriver(), VK_ICD_FILENAMES: driver, NODEVICE_SELECT: '1' };
 }
 
 /** This process's environment, less any choice of driver. */

@@ -6,6 +6,7 @@ import ts from 'typescript';
 // Users need neither a `lib` setting nor @webgpu/types. An empty interface merges with any fuller one.
 const PREAMBLE = `/// <reference lib="esnext.disposable" />
 declare global {
+    interface GPUBuffer {}
     interface GPUDevice {}
 }
 `;

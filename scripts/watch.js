@@ -1,10 +1,16 @@
-/** Watches a real device: its live buffers, its compilations and any error that escapes. */
+/** Watches a real device: its live buffers, what it is asked to do, and any error that escapes. */
 export function watch(device) {
-  const seen = { buffers: new Set(), shaders: 0, errors: [] };
+  const seen = { buffers: new Set(), made: 0, shaders: 0, readbacks: 0, bytesRead: 0, errors: [] };
   const { createBuffer, createShaderModule } = device;
   device.createBuffer = (descriptor) => {
     const buffer = createBuffer.call(device, descriptor);
-    const { destroy } = buffer;
+    const { destroy, mapAsync } = buffer;
+    seen.made++;
+    buffer.mapAsync = (mode, offset = 0, size = buffer.size - offset) => {
+      seen.readbacks++;
+      seen.bytesRead += size;
+      return mapAsync.call(buffer, mode, offset, size);
+    };
     buffer.destroy = () => (seen.buffers.delete(buffer), destroy.call(buffer));
     seen.buffers.add(buffer);
     return buffer;

@@ -30,3 +30,14 @@ fn scores(residual: vec4f, weight: vec4f) -> vec4u {
 fn beats(a: vec2u, b: vec2u) -> bool {
   return a.x > b.x || (a.x == b.x && a.y > b.y);
 }
+
+// The columns that a row has before the block's pivot `slot` adds one.
+fn columnsBefore(slot: u32) -> u32 {
+  return params.factor + select(params.rank + slot, 0, params.distances == 1);
+}
+
+// The panel pass costs the same for a part of its tile as for all of it. So when a pool runs out, a short last part is
+// left for the next round to find again.
+fn wholePanels(count: u32) -> u32 {
+  return select(count, count - count % PANEL, count > PANEL);
+}

@@ -1,6 +1,6 @@
-// k(x, P) V over params.span groups of four points of P, without storing the kernel, for the host to add up in
-// f64. V has params.width groups of four columns, and is stored as 4 × 4 matrices, group of points by group of
-// points. A thread takes 4 rows × STRIP columns of the result.
+// Adds k(x, P) V to the sums, without storing the kernel. Each layer of the grid has sums of its own, and takes
+// params.span groups of four points of P, from group params.slot on. V has params.width groups of four columns, and is
+// stored as 4 × 4 matrices, group of points by group of points. A thread takes 4 rows × STRIP columns of the result.
 
 @group(0) @binding(2) var<storage> rows: array<vec4f>;
 @group(0) @binding(3) var<storage> block: array<vec4f>;
@@ -16,7 +16,8 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
   var s1 = mat4x4f();
   var s2 = mat4x4f();
   var s3 = mat4x4f();
-  for (var g = group.z * params.span; g < min((group.z + 1) * params.span, params.stride); g++) {
+  let start = params.slot + group.z * params.span;
+  for (var g = start; g < min(start + params.span, params.stride); g++) {
     let k = pairs(r, g);
     let v = g * params.width + first;
     s0 += k * vectors[v];
@@ -26,9 +27,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
       s3 += k * vectors[v + min(3, count - 1)];
     }
   }
-  let s = ((group.z * params.count + group.x) * LANES + t) * params.width + first;
-  sums[s] = s0;
-  if count > 1 { sums[s + 1] = s1; }
-  if count > 2 { sums[s + 2] = s2; }
-  if count > 3 { sums[s + 3] = s3; }
+  let s = ((group.z * params.tiles + params.offset + group.x) * LANES + t) * params.width + first;
+  sums[s] += s0;
+  if count > 1 { sums[s + 1] += s1; }
+  if count > 2 { sums[s + 2] += s2; }
+  if count > 3 { sums[s + 3] += s3; }
 }

@@ -22,10 +22,9 @@ fn main(@builtin(local_invocation_index) t: u32) {
 
   let slot = params.slot;
   if !beats(best.xy, state.cut) {
-    // The panel pass costs the same for a part of its tile as for all of it, so a short last part is left for the
-    // next round to find again. The residuals do not change now, so every later step ends here too.
-    if t == 0 && params.pooled == 1 && state.count > PANEL {
-      state.count -= state.count % PANEL;
+    // The residuals do not change now, so every later step ends here too.
+    if t == 0 && params.pooled == 1 {
+      state.count = wholePanels(state.count);
     }
     return;
   }
@@ -35,8 +34,7 @@ fn main(@builtin(local_invocation_index) t: u32) {
     return;
   }
   let row = tile * params.pitch * TILE + best.z % TILE;
-  let end = params.factor + select(params.rank + slot, 0, params.distances == 1);
-  for (var column = FEATURES + t; column < end; column += LANES) {
+  for (var column = FEATURES + t; column < columnsBefore(slot); column += LANES) {
     block[column * BLOCK + slot] = rows[row + column * TILE];
   }
   if t == 0 {

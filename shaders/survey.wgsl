@@ -1,6 +1,7 @@
-// Sums over a SPAN of tiles, for the host to add up in f64. Row 0 of the grid gives (trace, largest, smallest) of
+// Sums over a SPAN of tiles. Row 0 of the grid gives (trace, largest, smallest) of
 // the residuals as they would be without the params.count columns from params.rank; with params.truncate == 1 it also
 // takes those columns back. Row 1 + c gives the sum of squares of the block's column c.
+// With params.span above 0, it adds up that many spans' sums instead, so that a readback does not grow with the rows.
 
 @group(0) @binding(2) var<storage, read_write> rows: array<vec4f>;
 @group(0) @binding(3) var<storage> state: State;
@@ -35,6 +36,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) t:
     return;
   }
   var sum = vec3f();
+  for (var span = t; span < params.span; span += LANES) {
+    sum = merge(sum, sums[span * (BLOCK + 1) + group.y].xyz);
+  }
   for (var tile = group.x * SPAN; tile < min((group.x + 1) * SPAN, params.tiles); tile++) {
     let r = rowsAt(tile, t);
     if group.y == 0 {

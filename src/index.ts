@@ -1,4 +1,5 @@
 export type { BackendInfo } from './backends/backend.js';
+export type { GpuRows } from './backends/lent-device.js';
 export {
   createBackend,
   type BackendHandle as Backend,
@@ -23,6 +24,7 @@ export type {
   LogLikelihood,
   MethodName,
   Names,
+  PredictIntoOptions,
   PredictOptions,
   SampleOptions,
   UpdateOptions,

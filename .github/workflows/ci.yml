@@ -11,7 +11,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    # Debian 12, as root, so that .ci/run can install Chromium and Mesa.
+    # Debian 12, as root, so that .ci/run can install the browsers and Mesa.
     container: node:20-bookworm
     timeout-minutes: 20
     steps:

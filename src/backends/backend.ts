@@ -7,12 +7,20 @@
 import type { Floats, Matrix, Precision } from '../core/matrix.js';
 import type { Resource } from '../core/task.js';
 import type { PairFunction } from '../kernels/compile.js';
+import type { Embed } from '../kernels/features.js';
 import type { Arena } from '../linalg/blocked.js';
+import type { Block } from './block.js';
 import type { Budget } from './budget.js';
 import type { Batches, LocalKernel } from './batches.js';
+import type { Keepable } from './cache.js';
+import type { FeatureRows } from './feature-rows.js';
+import type { GpuRows } from './lent-device.js';
+import type { ResidentModel, SparseModel } from './sparse-model.js';
 
-/** The most columns that one operation adds to L or multiplies it by. */
-export const BLOCK = 64;
+export { BLOCK, type Block } from './block.js';
+
+/** A chunk of L fits in the least storage binding that a GPU may have. */
+export const CHUNK_ENTRIES = 2 ** 25;
 
 export interface BackendInfo {
   kind: 'webgpu' | 'wasm' | 'reference';
@@ -31,8 +39,12 @@ export interface Backend extends Resource {
   bind(pair: PairFunction, x: Matrix, precision: Precision): Promise<CompiledKernel>;
   /** Readies for batches of nearest-neighbour work that come to about so many multiply-adds. */
   batches(work: number): Promise<Batches>;
+  /** Batches of any size that are worth keeping between calls, where there are such. */
+  keepableBatches?(): Promise<Batches & Keepable>;
   /** Room for dense algebra. Only the backends that have f64 offer it. */
   arena?(): Promise<Arena>;
+  /** Starts whatever takes time to start, for a job of about so many multiply-adds, and does not wait for it. */
+  warmUp?(work: number): void;
   /** Settles whatever `info` would otherwise learn only from the first call. */
   probe?(): Promise<void>;
 }
@@ -42,15 +54,17 @@ export interface CompiledKernel extends LocalKernel {
   readonly backend: Backend;
   /** The kernel's true value is this times the value here. */
   readonly scale: number;
-  embed(points: Matrix): Matrix;
+  readonly embed: Embed;
   open(rows: Rows, estimate: WorkEstimate): Promise<Workspace>;
+  /** Offered where sending a model for each prediction would cost more than the prediction. */
+  hold?(model: SparseModel): Promise<ResidentModel>;
 }
 
 /** The first contents of a workspace. It copies them. */
-export interface Rows {
-  features: Matrix;
-  /** Default 0. */
-  residuals?: Floats;
+export interface Rows<Features = FeatureRows> {
+  features: Features;
+  /** One for each row, or one for all. Default 0. */
+  residuals?: Floats | number;
   /** Greedy steps take the largest weight × residual. At most 1, which is the default. */
   weights?: Floats;
   /** Columns of L to start with. */
@@ -62,17 +76,6 @@ export interface WorkEstimate {
   rank: number;
   /** Kernel evaluations for each row, if not the same as the rank. */
   evaluations?: number;
-}
-
-/** Up to BLOCK points and their rows of L. */
-export interface Block {
-  /** The number of columns that L has before this block. */
-  rank: number;
-  features: Matrix;
-  /** To append: count × (rank + count), lower trapezoidal. To stage: count × rank. */
-  factor: Matrix;
-  /** Where these points are in the workspace, if they are among its rows. */
-  indices?: ArrayLike<number>;
 }
 
 export interface StepPlan {
@@ -111,6 +114,21 @@ export interface Report extends Survey {
   squares: ArrayLike<number>;
 }
 
+/** A row's mass is weight × residual, or 0 if its residual is at most the floor or it is spent. */
+export interface DrawPlan {
+  /** Each draw is the row at which the running mass first passes this share of the total. */
+  fractions: Float64Array;
+  floor: number;
+  spent: ReadonlySet<number>;
+}
+
+/** The rows and their residuals mean nothing if the total mass is 0. */
+export interface Draws {
+  rows: Uint32Array;
+  residuals: Float64Array;
+  total: number;
+}
+
 export type Columns = readonly [start: number, end: number];
 
 /**
@@ -118,7 +136,7 @@ export type Columns = readonly [start: number, end: number];
  * and may resolve before the work is done unless they return something.
  *
  * A new column for pivot p is (k(x, p) − L L[p]ᵀ) / L[p, p], and it lowers each residual by its square. A
- * pivot's own residual becomes 0, and so does its row in later columns. for a distance there is no
+ * pivot's own residual becomes 0, and so does its row in later columns. For a distance there is no
  * L, and a pivot lowers each residual to the squared distance from it.
  */
 export interface Workspace extends Resource {
@@ -141,10 +159,16 @@ export interface Workspace extends Resource {
   stage(block: Block, at: number): Promise<void>;
 
   residuals(): Promise<Floats>;
+  /** Offered where reading all the residuals back would cost far more. */
+  draw?(plan: DrawPlan): Promise<Draws>;
   /** The first `rank` columns of the given rows. */
   gather(indices: ArrayLike<number>, rank: number): Promise<Matrix>;
   /** The first `rank` columns of every row. */
   matrix(rank: number): Promise<Matrix>;
+  /** The same in runs of rows, each of at most CHUNK_ENTRIES and with memory of its own. */
+  chunks(rank: number): Promise<Matrix[]>;
+  /** The same times `gain`, in new buffers of the device that holds L. */
+  toBuffers?(rank: number, gain: number): Promise<GpuRows[]>;
 
   /** L V, where V has at most BLOCK columns and as many rows as L has columns in use. */
   multiply(v: Matrix): Promise<Matrix>;

@@ -1,4 +1,5 @@
 import { PivcholError } from '../core/errors.js';
+import type { Resource } from '../core/task.js';
 import { nodeModule } from './runtime.js';
 
 const GiB = 2 ** 30;
@@ -6,11 +7,13 @@ const GiB = 2 ** 30;
 /** The memory that one backend's workspaces hold between them, against a limit. */
 export class Budget {
   used = 0;
+  /** What is held only in case it is wanted again. It gives way to anything else. */
+  readonly caches = new Set<Resource & { readonly bytes: number }>();
 
   constructor(readonly limit: number = memoryAtHand()) {}
 
   get free(): number {
-    return this.limit - this.used;
+    return [...this.caches].reduce((free, { bytes }) => free + bytes, this.limit - this.used);
   }
 
   /** An account for one owner, who can then give back all it took at once. */
@@ -20,11 +23,12 @@ export class Budget {
 }
 
 export class Account {
-  private held = 0;
+  held = 0;
 
   constructor(readonly budget: Budget) {}
 
   take(bytes: number): void {
+    for (const cache of this.budget.caches) if (this.budget.used + bytes > this.budget.limit) cache.dispose();
     const { used, limit } = this.budget;
     if (used + bytes > limit) {
       throw new PivcholError(

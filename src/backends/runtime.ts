@@ -3,6 +3,7 @@ interface NodeModules {
   module: typeof import('node:module');
   os: typeof import('node:os');
   path: typeof import('node:path');
+  url: typeof import('node:url');
   worker_threads: typeof import('node:worker_threads');
 }
 

@@ -36,8 +36,8 @@ export interface RunOptions extends TaskOptions {
   precision?: Precision;
 }
 
-/** Below this many multiply-adds, WebAssembly is done before a GPU has compiled its shaders. */
-const GPU_WORK = 1e9;
+/** Below this many multiply-adds, a few cores are done before a GPU has started up and run its rounds. docs/performance.md has the model. */
+const GPU_WORK = 1e10;
 
 const KINDS = is.oneOf('auto', 'webgpu', 'wasm', 'reference');
 const selectors = new WeakMap<object, Selector>();
@@ -83,7 +83,8 @@ class Selector {
   }
 
   private async considerGpu(): Promise<Choice | string> {
-    const { describeAdapter, requestAdapter } = await import('./webgpu/adapter.js');
+    const { describeAdapter, hasNoGpu, requestAdapter } = await import('./webgpu/adapter.js');
+    if (!this.options.device && hasNoGpu()) return 'this machine has no GPU';
     try {
       const { adapter, software } = describeAdapter(
         this.options.device?.adapterInfo ?? (await requestAdapter()).info,
@@ -181,9 +182,18 @@ export function namesGpu(wanted: RunOptions['backend']): boolean {
   return kindOf(wanted) === 'webgpu';
 }
 
-/** The backend that takes a GPU's work when it needs f64. */
-export function selectCpu(wanted: RunOptions['backend']): Promise<Choice> {
-  return selectorOf(wanted).choose('auto', 'WebGPU has no f64');
+/** The device that the caller lent, whether or not the work runs on it. `name` is the call that needs it. */
+export function lentDevice(wanted: RunOptions['backend'], name: string): GPUDevice {
+  const { device } = selectorOf(wanted).options;
+  if (device) return device;
+  throw invalid(
+    `${name} needs a device of yours; pass backend: await createBackend({ kind, device }) at the start.`,
+  );
+}
+
+/** The backend that takes work from a GPU, for this reason. */
+export function selectCpu(wanted: RunOptions['backend'], reason: string): Promise<Choice> {
+  return selectorOf(wanted).choose('auto', reason);
 }
 
 /** Chooses the backend for a job of about `work` multiply-adds. `reason` says why `auto` chose as it did. */

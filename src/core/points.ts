@@ -14,7 +14,19 @@ export function hasShape(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && 'shape' in value && 'data' in value;
 }
 
-export function readPoints(value: unknown, name: string, { allowEmpty = false } = {}): Matrix {
+export function readPoints(value: unknown, name: string, options?: { allowEmpty: boolean }): Matrix {
+  const matrix = copyPoints(value, name, options);
+  checkFinite(matrix, name);
+  return matrix;
+}
+
+export function checkFinite({ data, shape: [, columns] }: Matrix, name: string): void {
+  const bad = firstNonFinite(data);
+  if (bad >= 0) throw badEntry(name, data[bad], Math.floor(bad / columns), bad % columns);
+}
+
+/** The same, but it leaves a typed array's values for the caller to check. */
+export function copyPoints(value: unknown, name: string, { allowEmpty = false } = {}): Matrix {
   let matrix: Matrix;
   if (hasShape(value)) matrix = fromShaped(value, name);
   else if (!isArrayLike(value)) {
@@ -114,9 +126,7 @@ function isRowMajor(value: Fields, rows: number, columns: number): boolean {
 function fromFlat(values: ArrayLike<unknown>, rows: number, columns: number, name: string): Matrix {
   checkSize(rows, columns, name);
   const isFloats = values instanceof Float32Array || values instanceof Float64Array;
-  const bad = isFloats
-    ? firstNonFinite(values)
-    : Array.prototype.findIndex.call(values, (value) => !Number.isFinite(value));
+  const bad = isFloats ? -1 : Array.prototype.findIndex.call(values, (value) => !Number.isFinite(value));
   if (bad >= 0) throw badEntry(name, values[bad], Math.floor(bad / columns), bad % columns);
   const data =
     values instanceof Float32Array ? new Float32Array(values) : new Float64Array(values as ArrayLike<number>);

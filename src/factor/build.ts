@@ -37,7 +37,7 @@ export async function factorize(
 ): Promise<Factorization> {
   const rank = Math.min(recipe.rank, x.shape[0]);
   await refuseIfTooLarge(operator, x, { ...recipe, rank }, task);
-  const matrix = kernelMatrixOf(operator, x, recipe.weights);
+  const matrix = await kernelMatrixOf(operator, x, recipe.weights);
   const { pivoting, seed, schedule } = recipe;
   const named = typeof pivoting === 'string' || pivoting instanceof Uint32Array;
   const rule = named ? await createRule(pivoting, seed, { matrix, x, rank, schedule, task }) : pivoting;
@@ -93,7 +93,7 @@ async function refuseIfTooLarge(
   const size = 4 * short.fits + 1024;
   if (2 * size > x.shape[0] || operator.kernel.type === 'precomputed') return;
   const sample = new Random(0).sample(x.shape[0], size);
-  const matrix = kernelMatrixOf(
+  const matrix = await kernelMatrixOf(
     operator,
     takeRows(x, sample),
     recipe.weights && take(recipe.weights, sample),

@@ -1,4 +1,5 @@
 /** A Factor's methods. They check their arguments, and wait their turn. */
+import type { GpuRows } from '../backends/lent-device.js';
 import { CallQueue } from '../core/calls.js';
 import * as is from '../core/constraints.js';
 import { invalid } from '../core/errors.js';
@@ -18,7 +19,7 @@ import { readNoise } from '../core/per-row.js';
 import { checkSize, firstNonFinite, readIndices, readQueries, readVector } from '../core/points.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import { nonFiniteKernel } from '../kernels/program.js';
-import type { BackendReport } from '../operators/engine.js';
+import type { BackendReport, Engine } from '../operators/engine.js';
 import { DEFAULT_RANK, DEFAULT_TOLERANCE, extend, type Growth } from './build.js';
 import type { Factor, StopOptions } from './factor.js';
 import type { Factorization } from './factorization.js';
@@ -45,18 +46,17 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   declare maxResidual: Summary['maxResidual'];
   declare history: Summary['history'];
   declare stats: Summary['stats'];
+  readonly backend: BackendReport;
   readonly #f: Factorization;
+  readonly #engine: Engine;
   readonly #calls: CallQueue;
   readonly #columns: number;
   readonly #growth: Growth;
 
-  constructor(
-    f: Factorization,
-    readonly backend: BackendReport,
-    columns: number,
-    { rank, tolerance, volumeSwaps }: Growth,
-  ) {
+  constructor(f: Factorization, engine: Engine, columns: number, { rank, tolerance, volumeSwaps }: Growth) {
+    this.backend = engine.report(f.store.info);
     this.#f = f;
+    this.#engine = engine;
     this.#calls = new CallQueue(f, 'factor');
     this.#columns = columns;
     this.#growth = { rank, tolerance, volumeSwaps };
@@ -76,8 +76,18 @@ export class FactorHandle implements Omit<Factor, typeof Symbol.dispose> {
   }
 
   matrix(): Promise<Matrix> {
-    return this.#rowsOfRank(this.#f.rowCount, 'L, as one array (read it with rows()),', (f) =>
+    return this.#rowsOfRank(this.#f.rowCount, 'L, as one array (read it with chunks() or rows()),', (f) =>
       f.store.matrix(f.rank),
+    );
+  }
+
+  chunks(): Promise<Matrix[]> {
+    return this.#calls.add(() => this.#f.store.chunks(this.#f.rank));
+  }
+
+  gpuBuffers(): Promise<GpuRows[]> {
+    return this.#calls.add(async () =>
+      this.#f.store.toBuffers(this.#f.rank, this.#engine.lentDevice('gpuBuffers')),
     );
   }
 

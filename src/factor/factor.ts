@@ -1,4 +1,5 @@
 /** The public types of `pivotedCholesky`. */
+import type { GpuRows } from '../backends/lent-device.js';
 import type { RunOptions } from '../backends/select.js';
 import type { Floats, Matrix, Points } from '../core/matrix.js';
 import type { TaskOptions } from '../core/task.js';
@@ -53,6 +54,10 @@ export interface Factor extends Disposable {
   permutation(): Uint32Array;
   /** L, N × rank. */
   matrix(): Promise<Matrix>;
+  /** L in runs of consecutive rows, from the first. It is quicker than `matrix()`, and L may be of any size. */
+  chunks(): Promise<Matrix[]>;
+  /** The same in f32, in new buffers of the device that the backend was lent. They are the caller's to destroy. */
+  gpuBuffers(): Promise<GpuRows[]>;
   rows(indices: ArrayLike<number>): Promise<Matrix>;
   /** The squared distance of each point from the pivots' span. */
   residuals(): Promise<Floats>;

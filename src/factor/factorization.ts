@@ -2,7 +2,7 @@
 import { BLOCK, type Report, type Survey } from '../backends/backend.js';
 import { PivcholError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
-import { takeRows, zeros, type Floats, type Matrix } from '../core/matrix.js';
+import { zeros, type Floats, type Matrix } from '../core/matrix.js';
 import type { Resource, Task } from '../core/task.js';
 import { nonFiniteKernel } from '../kernels/program.js';
 import { isUserDefined } from '../kernels/structure.js';
@@ -40,10 +40,10 @@ export class Factorization implements Resource {
   static async open(matrix: KernelMatrix, rule: PivotRule, rank: number): Promise<Factorization> {
     const { operator, features, diagonal, weights, rounding } = matrix;
     // Only a user's kernel can have a negative diagonal.
-    const negative = isUserDefined(operator.kernel)
-      ? diagonal.findIndex((entry) => entry < -rounding.floor)
-      : -1;
-    if (negative >= 0) throw indefinite(negative, diagonal[negative], 0);
+    if (typeof diagonal !== 'number' && isUserDefined(operator.kernel)) {
+      const negative = diagonal.findIndex((entry) => entry < -rounding.floor);
+      if (negative >= 0) throw indefinite(negative, diagonal[negative], 0);
+    }
     return new Factorization(
       matrix,
       rule,
@@ -170,11 +170,7 @@ export class Factorization implements Resource {
 
   /** All that it takes to compute L's rows for other points. */
   async basis(): Promise<Basis> {
-    return new Basis(
-      this.matrix.operator,
-      takeRows(this.matrix.features, this.pivots),
-      await this.triangle(),
-    );
+    return new Basis(this.matrix.operator, this.matrix.features.take(this.pivots), await this.triangle());
   }
 
   /** Takes the columns of another factor of the same matrix, and leaves its own there to be disposed of. */

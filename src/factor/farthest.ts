@@ -5,8 +5,8 @@ import * as is from '../core/constraints.js';
 import { invalid } from '../core/errors.js';
 import type { Points } from '../core/matrix.js';
 import { checkOptions, checkValue } from '../core/options.js';
-import { readPoints } from '../core/points.js';
-import { Task } from '../core/task.js';
+import { copyPoints } from '../core/points.js';
+import { measure } from '../kernels/extent.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
 import { Engine } from '../operators/engine.js';
@@ -35,19 +35,19 @@ export async function farthestPoints(
   const constraints = { ...RUN_OPTIONS, kernel: is.objectWith('type', 'a kernel'), start: is.wholeNumber(0) };
   const { start = 0, ...checked } = checkOptions(options, constraints, 'farthestPoints');
   checkValue(count, is.count, 'farthestPoints: count');
-  const points = readPoints(x, 'x');
+  const points = copyPoints(x, 'x');
   const [rows] = points.shape;
   if (start >= rows) throw invalid(`farthestPoints: start is ${start}, but the last row is ${rows - 1}.`);
   const kernel = checked.kernel && readKernelOver(checked.kernel, points);
   const size = Math.min(count, rows);
 
-  return Task.run(checked, async (task) => {
-    const work = workOf(points.shape, { rank: 0, evaluations: size });
+  const work = workOf(points.shape, { rank: 0, evaluations: size });
+  return Engine.run(checked, kernel, work, async (engine, task) => {
+    await measure(points, 'x', task);
     const pick = (operator: DistanceOperator): Promise<FarthestPoints> =>
       task.using(FarthestOrder.open(operator, points, start, size), async (order) =>
         completed(await order.slice(0, size, task), order.distances, size),
       );
-    const engine = await Engine.select(checked, kernel, work);
     const operator = await engine.bindDistance(kernel, points);
     const result = await pick(operator);
     if (engine.precision === 'f64' || !(result.distances[size - 1] < operator.resolution)) return result;

@@ -1,4 +1,7 @@
+import type { FeatureRows } from '../backends/feature-rows.js';
 import { floats, precisionOf, type Floats, type Matrix } from '../core/matrix.js';
+import type { PerRow } from '../core/per-row.js';
+import { isStationary } from '../kernels/structure.js';
 import { maxAbs, total } from '../linalg/vector.js';
 import type { KernelOperator } from '../operators/operator.js';
 import { ROUNDING, type Rounding } from '../operators/rounding.js';
@@ -6,8 +9,8 @@ import { ROUNDING, type Rounding } from '../operators/rounding.js';
 /** A kernel matrix, ready to be factored. */
 export interface KernelMatrix {
   operator: KernelOperator;
-  features: Matrix;
-  diagonal: Float64Array;
+  features: FeatureRows;
+  diagonal: PerRow;
   trace: number;
   /** The largest diagonal entry. */
   largest: number;
@@ -17,10 +20,15 @@ export interface KernelMatrix {
   weights?: Floats;
 }
 
-export function kernelMatrixOf(operator: KernelOperator, x: Matrix, weights?: Float64Array): KernelMatrix {
-  const features = operator.embed(x);
-  const diagonal = operator.diagonal(features);
-  const largest = maxAbs(diagonal);
+export async function kernelMatrixOf(
+  operator: KernelOperator,
+  x: Matrix,
+  weights?: Float64Array,
+): Promise<KernelMatrix> {
+  const features = operator.featureRows(x);
+  const diagonal = await diagonalOf(operator, features);
+  const [largest, trace] =
+    typeof diagonal === 'number' ? [diagonal, diagonal * x.shape[0]] : [maxAbs(diagonal), total(diagonal)];
   // A matrix that was rounded to f32 has f32's noise, whatever precision it is factored in.
   const coarse = operator.kernel.type === 'precomputed' && precisionOf(x.data) === 'f32';
   const { unit, floor, shift, indefinite } = ROUNDING[coarse ? 'f32' : operator.precision];
@@ -28,11 +36,22 @@ export function kernelMatrixOf(operator: KernelOperator, x: Matrix, weights?: Fl
     operator,
     features,
     diagonal,
-    trace: total(diagonal),
+    trace,
     largest,
     rounding: { unit, floor: floor * largest, shift: shift * largest, indefinite: indefinite * largest },
     weights: weights && relativeWeights(weights, operator),
   };
+}
+
+async function diagonalOf(operator: KernelOperator, features: FeatureRows): Promise<PerRow> {
+  if (isStationary(operator.kernel)) return operator.diagonal(features.take([0]))[0];
+  const diagonal = new Float64Array(features.shape[0]);
+  await features.slices(
+    0,
+    diagonal.length,
+    (slice, first) => void diagonal.set(operator.diagonal(slice), first),
+  );
+  return diagonal;
 }
 
 export function relativeWeights(weights: Float64Array, { precision }: KernelOperator): Floats {

@@ -4,8 +4,8 @@ import { withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
 import type { Points } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
-import { readPoints, readVector } from '../core/points.js';
-import { Task } from '../core/task.js';
+import { copyPoints, readVector } from '../core/points.js';
+import { measure } from '../kernels/extent.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
 import { Engine } from '../operators/engine.js';
@@ -29,7 +29,7 @@ export async function pivotedCholesky(x: Points, kernel: Kernel, options?: Facto
     },
     'pivotedCholesky',
   );
-  const points = readPoints(x, 'x');
+  const points = copyPoints(x, 'x');
   const [rows, columns] = points.shape;
   const checkedKernel = readKernelOver(kernel, points);
   const pivoting = readPivoting(checked.pivoting ?? 'greedy', rows);
@@ -43,10 +43,10 @@ export async function pivotedCholesky(x: Points, kernel: Kernel, options?: Facto
     schedule: checked.schedule,
     volumeSwaps: checked.volumeSwaps,
   };
-  return Task.run(checked, async (task) => {
-    const work = workOf(points.shape, { rank: Math.min(recipe.rank, rows) });
-    const engine = await Engine.select(checked, checkedKernel, work);
+  const work = workOf(points.shape, { rank: Math.min(recipe.rank, rows) });
+  return Engine.run(checked, checkedKernel, work, async (engine, task) => {
+    await measure(points, 'x', task);
     const f = await factorize(await engine.bind(checkedKernel, points), points, recipe, task);
-    return withSymbolDispose(new FactorHandle(f, engine.report(f.store.info), columns, recipe));
+    return withSymbolDispose(new FactorHandle(f, engine, columns, recipe));
   });
 }

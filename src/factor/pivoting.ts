@@ -2,6 +2,7 @@
 import type { Matrix } from '../core/matrix.js';
 import * as is from '../core/constraints.js';
 import { type Constraint } from '../core/options.js';
+import { valueAt } from '../core/per-row.js';
 import { readIndices } from '../core/points.js';
 import type { Task } from '../core/task.js';
 import { Random } from '../linalg/random.js';
@@ -41,7 +42,7 @@ const RULES = {
     const metric = await operator.distances(x);
     const start = Math.max(
       0,
-      argmax(diagonal.length, (i) => (weights?.[i] === 0 ? 0 : diagonal[i])),
+      argmax(x.shape[0], (i) => (weights?.[i] === 0 ? 0 : valueAt(diagonal, i))),
     );
     return orderedRule(await FarthestOrder.open(metric, x, start, rank, weights));
   },

@@ -29,8 +29,9 @@ export async function betterPivots(
   if (rivals.length === 0) return undefined;
   const rows = [...f.pivots, ...rivals];
   const { operator, features, rounding } = f.matrix;
+  const points = features.take(rows);
   const matrix = await forRows(zeros(rows.length, rows.length), (entries, i) => {
-    rows.forEach((other, j) => (entries[j] = operator.value(row(features, rows[i]), row(features, other))));
+    rows.forEach((_, j) => (entries[j] = operator.value(row(points, i), row(points, j))));
     // The same shift as the rebuilt factor will have.
     entries[i] += rounding.shift;
   });

@@ -3,7 +3,6 @@ import { namesGpu, RUN_OPTIONS, type RunOptions } from '../backends/select.js';
 import { invalid, show } from '../core/errors.js';
 import type { Points } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
-import { Task } from '../core/task.js';
 import { Engine } from '../operators/engine.js';
 import { decodeModel } from './file/model-file.js';
 import { GpHandle } from './gp-handle.js';
@@ -17,9 +16,10 @@ import { train } from './training/train.js';
 export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOptions): Promise<GaussianProcess> {
   const input = readFit('fitGP', [x, y, options], false);
   const { settings, mean, names } = input;
-  return Task.run(input.run, async (task) => {
-    const engine = await Engine.select(input.run, input.kernel, expectedWork(settings, input.x.shape));
-    const { kernel, noise, ...notes } = await train(input, engine, task);
+  // Training is on the CPU, so it need not be done again if a GPU fails.
+  let trained: Awaited<ReturnType<typeof train>> | undefined;
+  return Engine.run(input.run, input.kernel, expectedWork(settings, input.x.shape), async (engine, task) => {
+    const { kernel, noise, ...notes } = (trained ??= await train(input, engine, task));
     const data = { x: input.x, y: input.y, noise };
     const conditioned = await condition({ engine, kernel, settings, trained: input.fitKernel }, data, task);
     const outliers = await findOutliers(data, conditioned);
@@ -35,8 +35,7 @@ export async function fitHyperparameters(
   options?: FitOptions,
 ): Promise<Hyperparameters> {
   const input = readFit('fitHyperparameters', [x, y, options], 'kernel');
-  return Task.run(input.run, async (task) => {
-    const engine = await Engine.select(input.run, input.kernel, 0);
+  return Engine.run(input.run, input.kernel, 0, async (engine, task) => {
     const { kernel, noise } = await train(input, engine, task);
     return { kernel, noise, mean: input.mean };
   });
@@ -54,8 +53,7 @@ export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<G
   // A precision that was given still holds. But a model in f64 may open on a GPU, whose part then runs on the CPU.
   const isKept = settings.precision === 'f32' || !namesGpu(checked.backend);
   const precision = checked.precision ?? (isKept ? settings.precision : undefined);
-  return Task.run(checked, async (task) => {
-    const engine = await Engine.select({ ...checked, precision }, kernel, saved.work);
+  return Engine.run({ ...checked, precision }, kernel, saved.work, async (engine, task) => {
     const own = { ...settings, precision: checked.precision ?? settings.precision };
     return GpHandle.of({
       ...rest,

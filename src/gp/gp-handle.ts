@@ -3,12 +3,11 @@ import { CallQueue, withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
 import { invalid } from '../core/errors.js';
 import { range, transpose, zeros, type Matrix, type Points } from '../core/matrix.js';
-import { checkOptions } from '../core/options.js';
+import { checkOptions, checkValue } from '../core/options.js';
 import { NOISE, readNoise } from '../core/per-row.js';
 import { checkSize, readQueries, readVector } from '../core/points.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
 import { Random } from '../linalg/random.js';
-import { moments } from '../linalg/vector.js';
 import { encodeModel, type Model } from './file/model-file.js';
 import { checkSpread } from './input.js';
 import {
@@ -19,8 +18,18 @@ import {
   outlierWarnings,
 } from './likelihoods/gaussian.js';
 import { update } from './methods/index.js';
-import type { GaussianProcess, PredictOptions, SampleOptions, UpdateOptions } from './model.js';
+import type {
+  GaussianProcess,
+  PredictIntoOptions,
+  PredictOptions,
+  SampleOptions,
+  UpdateOptions,
+} from './model.js';
+import { predict, predictInto } from './predict.js';
 import { noiseWarnings } from './training/caveats.js';
+
+const flag = is.ofType('boolean');
+const PREDICT_OPTIONS = { variance: flag, includeNoise: flag, ...TASK_OPTIONS };
 
 type Summary = Omit<GaussianProcess, keyof GpHandle | typeof Symbol.dispose>;
 
@@ -46,18 +55,20 @@ export class GpHandle {
     x: Points,
     options?: PredictOptions,
   ): Promise<{ mean: Float64Array; variance?: Float64Array }> {
-    const flag = is.ofType('boolean');
-    const checked = checkOptions(options, { variance: flag, includeNoise: flag, ...TASK_OPTIONS }, 'predict');
+    const checked = checkOptions(options, PREDICT_OPTIONS, 'predict');
     const points = this.#read(x);
-    return this.#call(checked, async ({ posterior, mean: level }, task) => {
-      const { mean, variance } = await posterior.predict(points, checked.variance !== false, task);
-      for (let i = 0; i < mean.length; i++) mean[i] += level;
-      if (!variance) return { mean };
-      const { noise } = posterior;
-      const added = !checked.includeNoise ? 0 : typeof noise === 'number' ? noise : moments(noise).mean;
-      for (let i = 0; i < variance.length; i++) variance[i] += added;
-      return { mean, variance };
-    });
+    return this.#call(checked, (model, task) => predict(model, points, checked, task));
+  }
+
+  async predictInto(buffer: GPUBuffer, x: Points, options?: PredictIntoOptions): Promise<void> {
+    const aligned = is.number('a multiple of 4, from 0', (value) => value >= 0 && value % 4 === 0);
+    const checked = checkOptions(options, { ...PREDICT_OPTIONS, offset: aligned }, 'predictInto');
+    const device = this.#model.posterior.context.engine.lentDevice('predictInto');
+    checkValue(buffer, is.objectWith('mapAsync', 'a GPUBuffer'), 'predictInto: buffer');
+    const points = this.#read(x);
+    return this.#call(checked, (model, task) =>
+      predictInto(model, { device, buffer }, points, checked, task),
+    );
   }
 
   async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
@@ -106,14 +117,12 @@ export class GpHandle {
         );
       }
       const more = { x: points, y: targets, noise: given ?? before.noise };
-      const conditioned = await this.#run(checked, (task) => update(before, more, task));
-      this.#model = {
-        ...this.#model,
+      const conditioned = await this.#run(checked, ({ posterior }, task) => update(posterior, more, task));
+      this.#change({
         posterior: conditioned.posterior,
         coverage: coverageOf(conditioned.leftOut, coverage),
         outliers: joinOutliers(outliers, await findOutliers(more, conditioned), before.count),
-      };
-      Object.assign(this, summarize(this.#model));
+      });
     });
   }
 
@@ -123,6 +132,13 @@ export class GpHandle {
 
   dispose(): void {
     this.#calls.dispose();
+    this.#model.posterior.release?.();
+  }
+
+  #change(changes: Partial<Model>): void {
+    this.#model.posterior.release?.();
+    this.#model = { ...this.#model, ...changes };
+    Object.assign(this, summarize(this.#model));
   }
 
   #read(x: Points): Matrix {
@@ -132,19 +148,27 @@ export class GpHandle {
   /** A call that leaves the model as it is, though it may find that there is more to warn of. */
   #call<T>(options: TaskOptions, work: (model: Model, task: Task) => Promise<T>): Promise<T> {
     return this.#calls.add(async () => {
-      const result = await this.#run(options, (task) => work(this.#model, task));
+      const result = await this.#run(options, work);
       Object.assign(this, { warnings: warningsOf(this.#model) });
       return result;
     });
   }
 
-  /** Runs a task that also ends, freeing what it holds, if the model is disposed. */
-  #run<T>(options: TaskOptions, work: (task: Task) => Promise<T>): Promise<T> {
+  /**
+   * Runs a task that also ends, freeing what it holds, if the model is disposed. If a GPU that `auto` chose fails, the
+   * model moves to the CPU and the task starts again.
+   */
+  async #run<T>(options: TaskOptions, work: (model: Model, task: Task) => Promise<T>): Promise<T> {
     const { signal } = this.#disposal;
-    return Task.run(
-      { ...options, signal: options.signal ? AbortSignal.any([options.signal, signal]) : signal },
-      work,
-    );
+    const own = { ...options, signal: options.signal ? AbortSignal.any([options.signal, signal]) : signal };
+    try {
+      return await Task.run(own, (task) => work(this.#model, task));
+    } catch (error) {
+      const { posterior } = this.#model;
+      const engine = await posterior.context.engine.after(error);
+      this.#change({ posterior: await Task.run(own, (task) => posterior.movedTo(engine, task)) });
+      return Task.run(own, (task) => work(this.#model, task));
+    }
   }
 }
 

@@ -60,6 +60,11 @@ export interface PredictOptions extends TaskOptions {
   includeNoise?: boolean;
 }
 
+export interface PredictIntoOptions extends PredictOptions {
+  /** Where the means start, in bytes: a multiple of 4. Default 0. */
+  offset?: number;
+}
+
 export interface SampleOptions extends TaskOptions {
   /** Default 1. */
   count?: number;
@@ -86,6 +91,11 @@ export interface GaussianProcess extends Readonly<Hyperparameters>, Disposable {
   readonly backend: BackendReport;
   predict(x: Points, options: PredictOptions & { variance: false }): Promise<{ mean: Float64Array }>;
   predict(x: Points, options?: PredictOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
+  /**
+   * Writes every mean and then every variance, as f32, to a buffer with COPY_DST usage on the device that the backend was
+   * lent. Work that is submitted to that device after this resolves sees them.
+   */
+  predictInto(buffer: GPUBuffer, x: Points, options?: PredictIntoOptions): Promise<void>;
   /** Joint draws of the latent function, count × points. */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
   /** Each training row's y, with its noise, given all the other rows. A 'lowRank' model has it only as it was fitted. */

@@ -6,7 +6,7 @@
 import { invalid } from '../core/errors.js';
 import type { Matrix, Precision } from '../core/matrix.js';
 import { extentOf } from './extent.js';
-import { diagonalWriter, embedder, featureWriter, rowWriter, type Writer } from './features.js';
+import { diagonalWriter, embedder, featureWriter, rowWriter, type Embed, type Writer } from './features.js';
 import { RECORDS, type Kernel, type LeafKernel } from './kernel.js';
 import { IDENTITY, times, type Expression, type Term } from './program.js';
 import type { Extent, LeafTerm } from './record.js';
@@ -22,7 +22,7 @@ export interface Program {
   /** The true value is `scale` times the expression's. */
   scale: number;
   width: number;
-  embed(points: Matrix): Matrix;
+  embed: Embed;
   /** For each term, in order. Empty unless derivatives were asked for. */
   dependencies: Dependencies[];
 }

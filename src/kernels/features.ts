@@ -1,11 +1,14 @@
 /** Writes points' features, computed in f64 and then rounded to a backend's precision. */
-import { row, rowRange, zeros, type Floats, type Matrix, type Precision } from '../core/matrix.js';
+import { floats, row, rowRange, type Floats, type Matrix, type Precision } from '../core/matrix.js';
 import { RUN } from './extent.js';
 import { evaluate, type Expression } from './program.js';
 import type { Feature } from './record.js';
 
-/** Fills in some of the features of a run of points that starts at row `first`. */
-export type Writer = (points: Matrix, features: Matrix, first: number) => void;
+/** The features of some points, in `data` if that is given. `rowOf` says which row of the input each is, by default its own. */
+export type Embed = (points: Matrix, rowOf?: (i: number) => number, data?: Floats) => Matrix;
+
+/** Fills in some of the features of a run of points. */
+export type Writer = (points: Matrix, features: Matrix, rowOf: (i: number) => number) => void;
 
 /** Where one value goes: in `parts` features from `start`, `width` apart. */
 interface Place {
@@ -14,13 +17,13 @@ interface Place {
   parts: number;
 }
 
-export function embedder(writers: Writer[], width: number, precision: Precision): (points: Matrix) => Matrix {
-  return (points) => {
-    const features = zeros(points.shape[0], width, precision);
+export function embedder(writers: Writer[], width: number, precision: Precision): Embed {
+  return (points, rowOf = (i) => i, data = floats(precision, points.shape[0] * width)) => {
+    const features: Matrix = { data, shape: [points.shape[0], width] };
     // Each writer makes a strided pass, so they take turns on runs that stay in the cache.
     for (let first = 0; first < points.shape[0]; first += RUN) {
       const [from, to] = [rowRange(points, first, first + RUN), rowRange(features, first, first + RUN)];
-      for (const write of writers) write(from, to, first);
+      for (const write of writers) write(from, to, (i) => rowOf(first + i));
     }
     return features;
   };
@@ -67,8 +70,8 @@ function putAffine(
 }
 
 export function rowWriter(feature: number): Writer {
-  return (_, { data, shape: [rows, width] }, first) => {
-    for (let i = 0; i < rows; i++) data[i * width + feature] = first + i;
+  return (_, { data, shape: [rows, width] }, rowOf) => {
+    for (let i = 0; i < rows; i++) data[i * width + feature] = rowOf(i);
   };
 }
 

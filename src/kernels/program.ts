@@ -4,6 +4,7 @@
  */
 import { invalid, show } from '../core/errors.js';
 import type { Floats } from '../core/matrix.js';
+import { firstNonFinite } from '../core/points.js';
 
 /** The order is shared with the WebAssembly source, which numbers them. */
 export const METRICS = ['squared', 'absolute', 'inner', 'lookup', 'norms', 'custom'] as const;
@@ -107,6 +108,13 @@ function callCustom(js: KernelFunction, { start, width, parts }: Term, a: Floats
   const rowFeature = start + parts * width;
   if (!Number.isFinite(value)) throw nonFiniteKernel(value, a[rowFeature], b[rowFeature]);
   return value;
+}
+
+/** Returns values that were computed from a kernel, one for each row, unless one of them is not finite. */
+export function finiteValues<V extends Floats>(values: V): V {
+  const bad = firstNonFinite(values);
+  if (bad >= 0) throw nonFiniteKernel(values[bad], bad);
+  return values;
 }
 
 export function nonFiniteKernel(value: unknown, i: number, j?: number): Error {

@@ -1,6 +1,7 @@
 /** Questions about a kernel's tree, and whether it suits a set of points. */
 import { invalid, PivcholError } from '../core/errors.js';
 import { precisionOf, type Matrix } from '../core/matrix.js';
+import { checkFinite } from '../core/points.js';
 import { readKernel, RECORDS, type CompositeKernel, type Kernel, type LeafKernel } from './kernel.js';
 import { optionOf } from './record.js';
 
@@ -69,7 +70,9 @@ export function readKernelFor(value: unknown, columns: number): Kernel {
 /** Reads the kernel of the square matrix k(x, x). */
 export function readKernelOver(value: unknown, x: Matrix): Kernel {
   const kernel = readKernelFor(value, x.shape[1]);
-  if (kernel.type === 'precomputed') checkSymmetric(x);
+  if (kernel.type !== 'precomputed') return kernel;
+  checkFinite(x, 'x');
+  checkSymmetric(x);
   return kernel;
 }
 

@@ -25,6 +25,12 @@ export class Random {
     return ((this.bits() >>> 5) * 2 ** 26 + (this.bits() >>> 6)) / 2 ** 53;
   }
 
+  /** Fractions for a systematic sample, which has an index with probability min(1, count × its share of the mass). */
+  evenlySpaced(count: number): Float64Array {
+    const offset = this.uniform();
+    return Float64Array.from({ length: count }, (_, i) => (i + offset) / count);
+  }
+
   /** Standard normal, by the Box–Muller transform. */
   normal(): number {
     return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
@@ -69,13 +75,7 @@ export class Sampler {
     return low;
   }
 
-  draw(count: number, random: Random): Uint32Array {
-    return Uint32Array.from({ length: count }, () => this.at(random.uniform()));
-  }
-
-  /** Evenly spaced draws. An index is among them with probability min(1, count × its share of the mass). */
   systematic(count: number, random: Random): Uint32Array {
-    const offset = random.uniform();
-    return Uint32Array.from({ length: count }, (_, i) => this.at((i + offset) / count));
+    return Uint32Array.from(random.evenlySpaced(count), (fraction) => this.at(fraction));
   }
 }

@@ -11,7 +11,7 @@ import type { Kernel } from '../kernels/kernel.js';
 import { mirror } from '../linalg/triangular.js';
 import { addScaled } from '../linalg/vector.js';
 import type { Geometry } from './metric.js';
-import { Queue } from './queue.js';
+import { Queue } from '../core/queue.js';
 import { Tabulator, type Index } from './search.js';
 import { pointsAt, type Sites } from './sites.js';
 

@@ -3,7 +3,8 @@
  * chooses the ones that tell most about it (Huan et al., "Sparse Cholesky factorization by greedy conditional
  * selection"). With a global factor L, all of this is under the kernel that L leaves, K − L Lᵀ.
  */
-import { NO_ROW, type LocalPoints, type Regressions } from '../backends/batches.js';
+import { NO_ROW, type Batches, type LocalPoints, type Regressions } from '../backends/batches.js';
+import type { Cache, Keepable } from '../backends/cache.js';
 import { takeRows, zeros, type Floats, type Matrix } from '../core/matrix.js';
 import { valueAt } from '../core/per-row.js';
 import { firstNonFinite } from '../core/points.js';
@@ -35,6 +36,8 @@ export interface Neighbourhood {
   sites: Sites;
   index: Index;
   global?: GlobalRows;
+  /** Where batches are kept from one call to the next, if the backend has any worth keeping. */
+  cache?: Cache<Batches & Keepable>;
 }
 
 export interface LocalQueries extends Queries {
@@ -80,7 +83,7 @@ export async function regress(
   task: Task,
   take: (local: Local) => unknown,
 ): Promise<void> {
-  const { engine, operator, largest, sites, index, global } = neighbourhood;
+  const { operator, largest, sites, index, global } = neighbourhood;
   const total = queries.rows?.length ?? queries.x.shape[0];
   if (total === 0) return;
   const count = Math.min(size.candidates, index.count);
@@ -91,7 +94,7 @@ export async function regress(
   const tabulator = new Tabulator(index.count);
   const floor = ROUNDING[operator.precision].floor * largest;
 
-  await task.using(engine.batches(total * each), async (batches) => {
+  await withBatches(neighbourhood, total * each, task, async (batches) => {
     const describe = async (
       x: Matrix,
       own: Uint32Array | undefined,
@@ -149,6 +152,16 @@ export async function regress(
       await task.progress(phase, (done += local.places.length), total);
     });
   });
+}
+
+function withBatches(
+  { engine, cache }: Neighbourhood,
+  work: number,
+  task: Task,
+  use: (batches: Batches) => Promise<void>,
+): Promise<void> {
+  const open = engine.backend.keepableBatches?.bind(engine.backend);
+  return cache && open ? cache.use(task, open, use) : task.using(engine.batches(work), use);
 }
 
 /** Takes from each query's row of L its weighted sum of the table's rows. */

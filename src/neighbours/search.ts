@@ -3,7 +3,7 @@ import { cellWords, CELL, NO_ROW, type Batches, type Nearest } from '../backends
 import { range, row, zeros, type Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { maxAbs } from '../linalg/vector.js';
-import { Queue } from './queue.js';
+import { Queue } from '../core/queue.js';
 import type { Sites } from './sites.js';
 import { FAR, Tree } from './tree.js';
 

@@ -1,8 +1,8 @@
-import { BLOCK } from '../backends/backend.js';
+import { BLOCK, type Block } from '../backends/backend.js';
 import { rowRange, rowsOf, zeros, type Floats, type Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import type { Triangle } from '../linalg/triangular.js';
-import type { FactorStore } from './factor-store.js';
+import type { FactorStore, HostRows } from './factor-store.js';
 import type { KernelOperator } from './operator.js';
 
 /** The most bytes of L in one chunk of streamed rows. */
@@ -10,7 +10,7 @@ const CHUNK_BYTES = 2 ** 26;
 
 /** The first contents of a store that a basis is to fill, and the rank that it may then grow to. */
 export interface Expansion {
-  features: Matrix;
+  features: HostRows['features'];
   /** The residuals before any column. Default 0. */
   residuals?: Floats;
   weights?: Floats;
@@ -35,6 +35,15 @@ export class Basis {
     return this.triangle.length;
   }
 
+  *blocks(): Generator<Block> {
+    for (let rank = 0; rank < this.rank; rank += BLOCK) {
+      const end = Math.min(rank + BLOCK, this.rank);
+      const factor = zeros(end - rank, end);
+      for (let i = rank; i < end; i++) factor.data.set(this.triangle[i].subarray(0, i + 1), (i - rank) * end);
+      yield { rank, features: rowRange(this.features, rank, end), factor };
+    }
+  }
+
   /** Runs `work` on a store that holds these points' rows of L. */
   expand<T>(
     { plannedRank = this.rank, ...rows }: Expansion,
@@ -42,12 +51,8 @@ export class Basis {
     work: (store: FactorStore) => Promise<T>,
   ): Promise<T> {
     return task.using(this.operator.open(rows, { rank: plannedRank }), async (store) => {
-      for (let rank = 0; rank < this.rank; rank += BLOCK) {
-        const end = Math.min(rank + BLOCK, this.rank);
-        const factor = zeros(end - rank, end);
-        for (let i = rank; i < end; i++)
-          factor.data.set(this.triangle[i].subarray(0, i + 1), (i - rank) * end);
-        await store.append({ rank, features: rowRange(this.features, rank, end), factor });
+      for (const block of this.blocks()) {
+        await store.append(block);
         await task.checkpoint();
       }
       return work(store);
@@ -55,12 +60,12 @@ export class Basis {
   }
 
   /** What is left of `start` once the squared norm of each point's coordinates is taken from it. */
-  residuals(features: Matrix, start: Floats | undefined, task: Task): Promise<Floats> {
+  residuals(features: HostRows['features'], start: Floats | undefined, task: Task): Promise<Floats> {
     return this.expand({ features, residuals: start }, task, (store) => store.residuals());
   }
 
   /** The squared norm of each point's coordinates. */
-  async squaredNorms(features: Matrix, task: Task): Promise<Floats> {
+  async squaredNorms(features: HostRows['features'], task: Task): Promise<Floats> {
     return (await this.residuals(features, undefined, task)).map(Math.abs);
   }
 

@@ -1,7 +1,16 @@
 import type { Backend, BackendInfo } from '../backends/backend.js';
 import type { Batches } from '../backends/batches.js';
-import { namesGpu, selectBackend, selectCpu, withReason, type RunOptions } from '../backends/select.js';
+import {
+  lentDevice,
+  namesGpu,
+  selectBackend,
+  selectCpu,
+  withReason,
+  type RunOptions,
+} from '../backends/select.js';
+import { PivcholError, type ErrorCode } from '../core/errors.js';
 import type { Matrix, Precision } from '../core/matrix.js';
+import { Task } from '../core/task.js';
 import type { Kernel } from '../kernels/kernel.js';
 import type { Arena } from '../linalg/blocked.js';
 import { DistanceOperator, KernelOperator } from './operator.js';
@@ -11,8 +20,25 @@ export type BackendReport = BackendInfo & { precision: Precision };
 /** What the caller asked for. It holds no signal or callback, so a model can keep it. */
 type Wishes = Pick<RunOptions, 'backend' | 'precision'>;
 
+const GPU_FAULTS: ErrorCode[] = ['backend-unavailable', 'device-lost', 'out-of-memory'];
+
 /** A backend and a precision: where a job runs. */
 export class Engine {
+  /** Runs a job as a task. If `auto` chose a GPU and it fails, the job starts again on the CPU. */
+  static run<T>(
+    options: RunOptions,
+    kernel: Kernel | undefined,
+    work: number,
+    job: (engine: Engine, task: Task) => Promise<T>,
+  ): Promise<T> {
+    const attempt = (engine: Engine): Promise<T> => Task.run(options, (task) => job(engine, task));
+    return Task.run(options, async () => {
+      const engine = await Engine.select(options, kernel, work);
+      engine.backend.warmUp?.(work);
+      return attempt(engine).catch(async (error: unknown) => attempt(await engine.after(error)));
+    });
+  }
+
   /** Chooses for a job of about `work` multiply-adds. */
   static async select(
     { backend, precision }: RunOptions,
@@ -54,16 +80,36 @@ export class Engine {
   async inDouble(reason?: string): Promise<Engine> {
     if (this.precision === 'f64') return this;
     const moved = this.isGpu
-      ? await selectCpu(this.wishes.backend)
+      ? await selectCpu(this.wishes.backend, 'WebGPU has no f64')
       : { backend: this.backend, reason: this.reason };
     const reasons = [reason, moved.reason].filter(Boolean);
     return new Engine(moved.backend, 'f64', this.wishes, reasons.join('; ') || undefined);
+  }
+
+  /** Where to go after an error, which is thrown again unless it is the fault of a GPU that `auto` chose. */
+  async after(error: unknown): Promise<Engine> {
+    if (
+      !this.isGpu ||
+      this.isGpuByName ||
+      !(error instanceof PivcholError && GPU_FAULTS.includes(error.code))
+    )
+      throw error;
+    const { backend, reason } = await selectCpu(
+      this.wishes.backend,
+      `the GPU failed: ${error.message.split(/[.;] /)[0]}`,
+    );
+    return new Engine(backend, backend.info.kind === 'reference' ? 'f64' : 'f32', this.wishes, reason);
   }
 
   /** The same, with one more thing to say in its report. */
   noting(note: string): Engine {
     const reason = this.reason?.includes(note) ? this.reason : [this.reason, note].filter(Boolean).join('; ');
     return new Engine(this.backend, this.precision, this.wishes, reason);
+  }
+
+  /** The caller's own device, which the call of this name cannot do without. */
+  lentDevice(name: string): GPUDevice {
+    return lentDevice(this.wishes.backend, name);
   }
 
   /** Room for dense f64 algebra, which is always on the CPU. */

@@ -7,6 +7,8 @@ import {
   type BackendInfo,
   type Block,
   type Columns,
+  type DrawPlan,
+  type Draws,
   type Pool,
   type Report,
   type Rows,
@@ -14,6 +16,8 @@ import {
   type Survey,
   type Workspace,
 } from '../backends/backend.js';
+import { FeatureRows } from '../backends/feature-rows.js';
+import { isModerate, uploadRows, type GpuRows } from '../backends/lent-device.js';
 import { zeros, type Floats, type Matrix } from '../core/matrix.js';
 import type { PerRow } from '../core/per-row.js';
 import { firstNonFinite } from '../core/points.js';
@@ -21,6 +25,8 @@ import type { Resource } from '../core/task.js';
 import { nonFiniteKernel } from '../kernels/program.js';
 import { mirror } from '../linalg/triangular.js';
 import { maxAbs, scale } from '../linalg/vector.js';
+
+export type HostRows = Rows<Matrix | FeatureRows>;
 
 /** The methods are Workspace's, which documents them. */
 export class FactorStore implements Resource {
@@ -31,14 +37,15 @@ export class FactorStore implements Resource {
   private stagedFrom = Infinity;
 
   static async open(
-    rows: Rows,
+    rows: HostRows,
     unit: number,
     open: (rows: Rows) => Promise<Workspace>,
   ): Promise<FactorStore> {
     const { residuals, factor, features } = rows;
     const scaled = {
       ...rows,
-      residuals: residuals && times(residuals, 1 / unit),
+      features: features instanceof FeatureRows ? features : new FeatureRows(features),
+      residuals: typeof residuals === 'object' ? times(residuals, 1 / unit) : (residuals ?? 0) * (1 / unit),
       factor: factor && matrixTimes(factor, unit ** -0.5),
     };
     return new FactorStore(await open(scaled), features.shape[0], unit);
@@ -109,6 +116,12 @@ export class FactorStore implements Resource {
     return times(await this.workspace.residuals(), this.scale);
   }
 
+  /** Undefined if the backend leaves that to the host. */
+  async draw(plan: DrawPlan): Promise<Draws | undefined> {
+    const own = await this.workspace.draw?.({ ...plan, floor: plan.floor / this.scale });
+    return own && { ...own, residuals: scale(own.residuals, this.scale), total: own.total * this.scale };
+  }
+
   async gather(indices: ArrayLike<number>, rank: number): Promise<Matrix> {
     const rows = await this.workspace.gather(indices, rank);
     if (rank <= this.stagedFrom) return matrixTimes(rows, this.root);
@@ -123,6 +136,28 @@ export class FactorStore implements Resource {
     const { workspace } = this;
     const { data, shape } = await (indices ? workspace.gather(indices, rank) : workspace.matrix(rank));
     return { data: compactTimes(data, this.root), shape };
+  }
+
+  /** The same in runs of rows. */
+  async chunks(rank: number): Promise<Matrix[]> {
+    return (await this.workspace.chunks(rank)).map(({ data, shape }) => ({
+      data: compactTimes(data, this.root),
+      shape,
+    }));
+  }
+
+  /** The same in new buffers of `device`, which is the one that holds L if any does. */
+  async toBuffers(rank: number, device: GPUDevice): Promise<GpuRows[]> {
+    const { workspace, root } = this;
+    if (workspace.toBuffers && isModerate(root)) return workspace.toBuffers(rank, root);
+    const parts: GpuRows[] = [];
+    try {
+      for (const chunk of await this.chunks(rank)) parts.push(await uploadRows(device, chunk));
+      return parts;
+    } catch (error) {
+      for (const { buffer } of parts) buffer.destroy();
+      throw error;
+    }
   }
 
   /** The residuals for a user, likewise, with rounding below zero clamped. */
@@ -204,7 +239,7 @@ function matrixTimes({ data, shape }: Matrix, factor: number): Matrix {
 
 /** In place, unless f32 could not hold the result. */
 function compactTimes(values: Floats, factor: number): Floats {
-  return scale(factor > 1e-15 && factor < 1e15 ? values : new Float64Array(values), factor);
+  return scale(isModerate(factor) ? values : new Float64Array(values), factor);
 }
 
 /** A product with V, BLOCK columns at a time and each scaled to 1. Row i of the result is in units of `unitOf(i)`. */

@@ -1,12 +1,15 @@
 /** A kernel, or a distance, on one backend and in the caller's units. Only this folder knows that a backend's are scaled. */
-import type { Backend, CompiledKernel, Rows, WorkEstimate } from '../backends/backend.js';
+import type { Backend, CompiledKernel, WorkEstimate } from '../backends/backend.js';
 import type { Batches, LocalBatch, Regressions } from '../backends/batches.js';
+import { FeatureRows } from '../backends/feature-rows.js';
 import { floats, row, rowRange, zeros, type Floats, type Matrix, type Precision } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
+import type { Embed } from '../kernels/features.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { isStationary } from '../kernels/structure.js';
 import { scale } from '../linalg/vector.js';
-import { FactorStore } from './factor-store.js';
+import { FactorStore, type HostRows } from './factor-store.js';
+import { ResidentPredictor, type SparseSource } from './resident.js';
 import { ROUNDING } from './rounding.js';
 
 /** The rows of one chunk of a streamed product. */
@@ -16,10 +19,15 @@ class Operator {
   readonly backend: Backend;
   readonly precision: Precision;
   /** Points in the form that the other methods take them. */
-  readonly embed: (points: Matrix) => Matrix;
+  readonly embed: Embed;
 
   constructor(protected readonly compiled: CompiledKernel) {
     ({ backend: this.backend, precision: this.precision, embed: this.embed } = compiled);
+  }
+
+  /** The same for many points, a few at a time. */
+  featureRows(x: Matrix): FeatureRows {
+    return new FeatureRows(x, this.embed);
   }
 }
 
@@ -44,7 +52,7 @@ export class KernelOperator extends Operator {
       : diagonal.map((_, i) => entry(i));
   }
 
-  open(rows: Rows, estimate: WorkEstimate): Promise<FactorStore> {
+  open(rows: HostRows, estimate: WorkEstimate): Promise<FactorStore> {
     return FactorStore.open(rows, this.compiled.scale, (scaled) => this.compiled.open(scaled, estimate));
   }
 
@@ -68,6 +76,13 @@ export class KernelOperator extends Operator {
       floor: batch.floor / unit,
     });
     return { ...result, variances: scale(Float64Array.from(result.variances), unit) };
+  }
+
+  /** Undefined if the backend gains nothing by keeping a model. */
+  resident(source: Omit<SparseSource, 'priors'>): ResidentPredictor | undefined {
+    const { compiled } = this;
+    const priors = (features: Matrix): Float64Array => this.diagonal(features);
+    return compiled.hold && new ResidentPredictor(compiled, compiled.hold, { ...source, priors });
   }
 
   /** Holds these rows for products with the kernel on `columns` other points. */
@@ -112,11 +127,10 @@ export class DistanceOperator extends Operator {
   }
 
   /** Points that are as yet infinitely far from every pick. */
-  open(rows: Pick<Rows, 'features' | 'weights'>, picks: number): Promise<FactorStore> {
+  open(rows: Pick<HostRows, 'features' | 'weights'>, picks: number): Promise<FactorStore> {
     const { compiled, precision } = this;
-    const residuals = floats(precision, rows.features.shape[0]).fill(UNREACHED[precision]);
-    return FactorStore.open(rows, compiled.scale, () =>
-      compiled.open({ ...rows, residuals }, { rank: 0, evaluations: picks }),
+    return FactorStore.open(rows, compiled.scale, (own) =>
+      compiled.open({ ...own, residuals: UNREACHED[precision] }, { rank: 0, evaluations: picks }),
     );
   }
 }

@@ -6,7 +6,7 @@ import * as is from '../core/constraints.js';
 import { checkOptions } from '../core/options.js';
 import { NOISE, readNoise } from '../core/per-row.js';
 import { hasShape, readPoints, readVector } from '../core/points.js';
-import { Task } from '../core/task.js';
+import type { Task } from '../core/task.js';
 import { pivotingConstraint, readPivoting, type Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
 import { readKernelOver } from '../kernels/structure.js';
@@ -78,9 +78,8 @@ export async function solveKernel(
   if (right.shape[0] !== rows)
     throw invalid(`b has ${right.shape[0]} rows, but x has ${rows}; they must match.`);
 
-  return Task.run(checked, async (task) => {
-    const work = workOf(points.shape, { rank: problem.rank, evaluations: 10 * rows });
-    const engine = await Engine.select(checked, problem.kernel, work);
+  const work = workOf(points.shape, { rank: problem.rank, evaluations: 10 * rows });
+  return Engine.run(checked, problem.kernel, work, async (engine, task) => {
     const system = task.own(await KernelSystem.open(engine, problem, task));
     const result = await solveRelative(system, right, checked.tolerance, checked.maxIterations, task);
     const converged = result.outcome === 'converged';

@@ -92,7 +92,7 @@ export class KernelSystem implements Resource {
     const [n] = x.shape;
     const operator = await engine.bind(kernel, x);
     const factor = await factorize(operator, x, { rank, tolerance: 0, pivoting, seed }, task);
-    const { features } = factor.matrix;
+    const features = operator.embed(x);
     const fast = task.keep(await openProduct(operator, features, features, 4));
     let check: KernelSystem['check'];
     if (engine.precision === 'f32') {

@@ -2,8 +2,7 @@
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser, serve } from '../../scripts/browser.js';
-import { cases } from './cases/index.ts';
-import { gpuCases } from './gpu-cases.ts';
+import { casesOf } from './suite.ts';
 
 let browser, server, page;
 const complaints = [];
@@ -21,11 +20,8 @@ afterAll(async () => {
   await server?.close();
 });
 
-describe.each([
-  ['wasm', cases],
-  ['webgpu', { ...cases, ...gpuCases() }],
-])('%s in Chrome', (kind, own) => {
-  for (const name of Object.keys(own)) {
+describe.each(['wasm', 'webgpu'])('%s in Chrome', (kind) => {
+  for (const name of Object.keys(casesOf(kind))) {
     test(name, async () => {
       await page.evaluate((...args) => window.runCase(...args), kind, name);
       expect(complaints.splice(0)).toEqual([]);

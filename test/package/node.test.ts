@@ -114,6 +114,24 @@ describe('with Dawn', () => {
     },
   );
 
+  test('it loads on a Node that cannot require an ES module', () => {
+    const flags = process.features.require_module ? ['--no-experimental-require-module'] : [];
+    expect(project.run('node', [...flags, 'script.mjs', 'webgpu'])).toMatchObject({
+      status: 0,
+      stdout: '128 webgpu\n',
+    });
+  });
+
+  test('auto prints nothing as it looks for a GPU', () => {
+    const script = "await (await import('pivchol')).createBackend({ kind: 'auto' });";
+    for (const env of [withoutDriver(), process.env])
+      expect(project.run('node', ['--input-type=module', '--eval', script], env)).toEqual({
+        status: 0,
+        stdout: '',
+        stderr: '',
+      });
+  });
+
   test('pivchol verify finds an adapter by itself, and passes on both backends', () => {
     const { status, stdout } = project.run('node_modules/.bin/pivchol', ['verify'], withoutDriver());
     expect(stdout).toMatch(/^webgpu on [^]*All \d+ checks agree[^]*\nwasm on [^]*All \d+ checks agree/);

@@ -15,6 +15,7 @@ export function target({ kind, precision = kind === 'reference' ? 'f64' : 'f32',
     const context = {
       kind,
       options,
+      device,
       seen,
       /** What rounding may do to an entry of K, relative to the largest. */
       tolerance: REPLAY_TOLERANCE[precision],

@@ -57,6 +57,9 @@ test.each(['reference', 'wasm'])(
 
 test('plain block sampling fails the same test', async () => {
   const sampler = new Sampler(Float64Array.from(matrix, (u, i) => u[i]));
-  const statistic = await chiSquared((seed) => [...new Set(sampler.draw(200, new Random(seed)))].slice(0, 3));
+  const statistic = await chiSquared((seed) => {
+    const random = new Random(seed);
+    return [...new Set(Array.from({ length: 200 }, () => sampler.at(random.uniform())))].slice(0, 3);
+  });
   expect(statistic).toBeGreaterThan(10 * CRITICAL);
 });

@@ -54,12 +54,12 @@ export class ReferenceBackend implements Backend {
 }
 
 /** A point's features are its coordinates, then its row. */
-function withRowIndex(points: Matrix): Matrix {
+function withRowIndex(points: Matrix, rowOf = (i: number): number => i, data?: Floats): Matrix {
   const [rows, columns] = points.shape;
-  const features = zeros(rows, columns + 1);
+  const features: Matrix = data ? { data, shape: [rows, columns + 1] } : zeros(rows, columns + 1);
   for (let i = 0; i < rows; i++) {
     row(features, i).set(row(points, i));
-    row(features, i)[columns] = i;
+    row(features, i)[columns] = rowOf(i);
   }
   return features;
 }

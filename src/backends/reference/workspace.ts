@@ -17,7 +17,9 @@ import type {
   Survey,
   Workspace,
 } from '../backend.js';
+import { CHUNK_ENTRIES } from '../backend.js';
 import type { Account, Budget } from '../budget.js';
+import { FeatureRows } from '../feature-rows.js';
 
 export class ReferenceWorkspace implements Workspace {
   readonly info: BackendInfo = { kind: 'reference' };
@@ -47,9 +49,10 @@ export class ReferenceWorkspace implements Workspace {
     const n = (this.n = features.shape[0]);
     this.account = budget.open();
     this.account.take(8 * n * (features.shape[1] + 3 + (factor?.shape[1] ?? 0)));
-    this.points = { ...features, data: features.data.slice() };
+    this.points = features.take(range(n));
     this.x = Array.from({ length: n }, (_, i) => row(this.points, i));
-    this.d = residuals ? Float64Array.from(residuals) : new Float64Array(n);
+    this.d =
+      typeof residuals === 'object' ? Float64Array.from(residuals) : new Float64Array(n).fill(residuals ?? 0);
     this.weights = weights ? Float64Array.from(weights) : new Float64Array(n).fill(1);
     this.pivotAt = new Float64Array(n).fill(Infinity);
     for (let m = 0; factor && m < factor.shape[1]; m++) this.L.push(this.d.map((_, i) => row(factor, i)[m]));
@@ -116,7 +119,7 @@ export class ReferenceWorkspace implements Workspace {
     const order = range(this.n).sort((i, j) => this.score(j, floor) - this.score(i, floor) || i - j);
     const members = order.slice(0, size).sort();
     const rival = order.at(size);
-    const points = takeRows(this.points, members);
+    const points = new FeatureRows(takeRows(this.points, members));
     const rows = { features: points, residuals: take(this.d, members), weights: take(this.weights, members) };
     const factor = await this.gather(members, Math.min(rank, this.L.length));
     const pool = new ReferenceWorkspace(
@@ -192,6 +195,12 @@ export class ReferenceWorkspace implements Workspace {
 
   matrix(rank: number): Promise<Matrix> {
     return this.gather(range(this.n), rank);
+  }
+
+  async chunks(rank: number): Promise<Matrix[]> {
+    const [rows, count, chunks] = [range(this.n), Math.floor(CHUNK_ENTRIES / (rank + 1)), [] as Matrix[]];
+    for (let i = 0; i < this.n; i += count) chunks.push(await this.gather(rows.subarray(i, i + count), rank));
+    return chunks;
   }
 
   async multiply(v: Matrix): Promise<Matrix> {

@@ -14,6 +14,7 @@ import {
 } from '../backend.js';
 import type { Budget } from '../budget.js';
 import type { Batches } from '../batches.js';
+import { IDLE_MS } from '../cache.js';
 import { nodeModule } from '../runtime.js';
 import { withoutFunctions } from './encoding.js';
 import { Heap } from './heap.js';
@@ -27,8 +28,6 @@ import { WasmWorkspace, type Place } from './workspace.js';
 const WORK_PER_THREAD = 1e8;
 /** On the caller's thread a shard is small, so that the page can draw between one and the next. */
 const LOCAL_ROWS = 8192;
-/** After this long, idle workers are stopped and the others let go of their spare memory. */
-const IDLE_MS = 3000;
 /** Each round has a serial part, so more threads than this seldom help. */
 const MAX_DEFAULT_THREADS = 16;
 
@@ -58,6 +57,11 @@ export class WasmBackend implements Backend {
     return this.noWorkers
       ? { kind: 'wasm', threads: 1, reason: this.noWorkers }
       : { kind: 'wasm', threads: this.threads };
+  }
+
+  warmUp(work: number): void {
+    const shares = Math.floor(work / WORK_PER_THREAD);
+    if (shares > 1) void this.hire(Math.min(shares, this.threads)).then(() => this.release());
   }
 
   /** Finds out whether a page may start workers. */
@@ -183,6 +187,7 @@ export class WasmBackend implements Backend {
     this.idleTimer.unref?.();
   }
 
+  /** Idle workers are stopped, and the others let go of their spare memory. */
   private rest(): void {
     if (this.users === 0) return this.stopWorkers();
     // A worker that has stopped holds nothing.

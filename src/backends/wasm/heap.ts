@@ -10,6 +10,7 @@ type Name =
   | 'multiply'
   | 'pack'
   | 'readRow'
+  | 'readTiles'
   | 'select'
   | 'spin'
   | 'stage'

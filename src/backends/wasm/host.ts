@@ -3,7 +3,7 @@ import { asColumn, concatenate, type Floats, type Matrix, type Precision } from 
 import type { Block, Rows, StepPlan, Survey } from '../backend.js';
 import { Heap } from './heap.js';
 import { Shard } from './shard.js';
-import type { ShardKernel } from './tiles.js';
+import type { Extracted, ShardKernel } from './tiles.js';
 
 export interface Setup extends ShardKernel {
   module: WebAssembly.Module;
@@ -24,7 +24,7 @@ interface Rival {
 /** One shard's part of a pool, in order of row. */
 export interface Nominees {
   ids: Uint32Array;
-  rows: Rows;
+  rows: Extracted;
   rival: Rival;
 }
 
@@ -60,11 +60,11 @@ export class Host {
   constructor(private readonly spareBytes: number) {}
 
   /** `claim` is the room to keep for the shard's growth. */
-  open(id: number, setup: Setup, rows: Rows, claim: number): void {
+  open(id: number, setup: Setup, shape: Matrix['shape'], rows: Omit<Rows, 'features'>, claim: number): void {
     const fits = ({ heap, claimed }: Home): boolean =>
       heap.precision === setup.precision && claimed + claim <= HEAP_BYTES;
     const home = this.homes.find(fits) ?? { heap: new Heap(setup.module, setup.precision), claimed: 0 };
-    const shard = new Shard(home.heap, setup, rows.features.shape);
+    const shard = new Shard(home.heap, setup, shape);
     if (!this.homes.includes(home)) this.homes.push(home);
     home.claimed += claim;
     this.shards.set(id, { shard, home, claim, setup });
@@ -134,6 +134,7 @@ export class Host {
     const { ids, rows, rival } = join(parts);
     const pool = new Shard(home.heap, setup, rows.features.shape);
     try {
+      pool.loadFeatures(rows.features, 0);
       pool.load(rows);
       const { pivots, diagonal } = pool.step(plan, {
         score: rival.score,
@@ -175,7 +176,7 @@ function join(parts: Nominees[]): Nominees {
     rows: {
       features: stacked('features'),
       factor: stacked('factor'),
-      residuals: joined('residuals'),
+      residuals: joined('residuals') as Floats,
       weights: joined('weights'),
     },
     rival: parts.map(({ rival }) => rival).reduce((a, b) => (beats(b, a) ? b : a)),

@@ -21,6 +21,8 @@ export interface ShardKernel {
   distances: boolean;
 }
 
+export type Extracted = Rows<Matrix> & { residuals: Floats; factor: Matrix };
+
 export type Allocate = (bytes: number) => number;
 
 export class Tiles {
@@ -61,10 +63,18 @@ export class Tiles {
     this.column('pivotAt').fill(Infinity).fill(-1, rowCount);
   }
 
-  load({ features, residuals, weights, factor }: Rows): void {
+  /** Some rows' features, from a row that starts a tile. Their memory comes back, to be used again. */
+  loadFeatures(features: Matrix, first: number): Floats {
     const { heap, tileRows } = this;
-    interleave(features, tileRows, heap.reals(this.at.features, interleavedLength(features, tileRows)));
-    if (residuals) this.column('residuals').set(residuals);
+    const address = this.at.features + first * this.width * heap.size;
+    interleave(features, tileRows, heap.reals(address, interleavedLength(features, tileRows)));
+    return features.data;
+  }
+
+  load({ residuals = 0, weights, factor }: Omit<Rows, 'features'>): void {
+    const { heap, tileRows } = this;
+    if (typeof residuals === 'number') this.column('residuals').fill(residuals, 0, this.rowCount);
+    else this.column('residuals').set(residuals);
     if (weights) this.weights = weights;
     if (!factor) return;
     const [count, rank] = factor.shape;
@@ -78,8 +88,8 @@ export class Tiles {
     });
   }
 
-  /** The inverse of `load`, for some rows. */
-  extract(indices: ArrayLike<number>, rank: number): Rows & { factor: Matrix } {
+  /** The inverse of those two, for some rows. */
+  extract(indices: ArrayLike<number>, rank: number): Extracted {
     const { precision } = this.heap;
     const factor = this.gather(indices, rank);
     const features = zeros(indices.length, this.width, precision);
@@ -95,7 +105,7 @@ export class Tiles {
     };
   }
 
-  /** `data` is room for the result. */
+  /** Some rows of L. `data` is room for them. */
   gather(
     indices: ArrayLike<number>,
     rank: number,
@@ -108,6 +118,27 @@ export class Tiles {
         heap.exports.readRow(indices[i], rank, out + i * rank * heap.size);
       data.set(heap.reals(out, indices.length * rank));
       return { data: data.subarray(0, indices.length * rank), shape: [indices.length, rank] };
+    });
+  }
+
+  /** The same for the rows from `first`, which starts a tile, up to `end`. */
+  rows(
+    first: number,
+    end: number,
+    rank: number,
+    data = floats(this.heap.precision, (end - first) * rank),
+  ): Matrix {
+    const { heap, tileRows } = this;
+    // Few enough that they are still in the cache when they are copied out.
+    const step = roundUp(2 ** 14 / (rank + 1), tileRows);
+    return this.run((allocate) => {
+      const out = allocate(step * rank * heap.size);
+      for (let i = first; i < end; i += step) {
+        const count = Math.min(step, end - i);
+        heap.exports.readTiles(i / tileRows, Math.ceil((i + count) / tileRows), rank, out);
+        data.set(heap.reals(out, count * rank), (i - first) * rank);
+      }
+      return { data: data.subarray(0, (end - first) * rank), shape: [end - first, rank] };
     });
   }
 

@@ -11,6 +11,7 @@ import {
   type Floats,
   type Matrix,
 } from '../../core/matrix.js';
+import { breathe } from '../../core/task.js';
 import { addScaled } from '../../linalg/vector.js';
 import type {
   BackendInfo,
@@ -23,6 +24,7 @@ import type {
   Survey,
   Workspace,
 } from '../backend.js';
+import { CHUNK_ENTRIES } from '../backend.js';
 import type { Account } from '../budget.js';
 import type { Found, Nominees, Setup } from './host.js';
 import type { Runner } from './runners.js';
@@ -77,16 +79,17 @@ export class WasmWorkspace implements Workspace {
   async upload({ features, residuals, weights, factor }: Rows): Promise<void> {
     this.account.take(this.rowCount * (features.shape[1] + 3) * this.size);
     this.reserve(factor?.shape[1] ?? 0);
-    await this.each((shard) => {
+    await this.each(async (shard) => {
+      const { runner, id, start, end, claim } = shard;
       const rows = {
-        features: shard.runner.isLocal
-          ? rowRange(features, shard.start, shard.end)
-          : copyRows(features, shard),
-        residuals: residuals?.slice(shard.start, shard.end),
-        weights: weights?.slice(shard.start, shard.end),
+        residuals: typeof residuals === 'object' ? residuals.slice(start, end) : residuals,
+        weights: weights?.slice(start, end),
         factor: factor && copyRows(factor, shard),
       };
-      return shard.runner.request('open', [shard.id, this.setup, rows, shard.claim], rows);
+      await runner.request('open', [id, this.setup, [end - start, features.shape[1]], rows, claim], rows);
+      await features.slices(start, end, (slice, first) =>
+        this.call(shard, 'loadFeatures', [slice, first - start], slice.data),
+      );
     });
   }
 
@@ -179,10 +182,11 @@ export class WasmWorkspace implements Workspace {
     const places = range(indices.length);
     await this.each(async (shard) => {
       const own = places.filter((i) => indices[i] >= shard.start && indices[i] < shard.end);
-      await this.inParts(
-        shard,
-        own.map((i) => indices[i] - shard.start),
+      const rows = own.map((i) => indices[i] - shard.start);
+      await inParts(
+        rows.length,
         rank,
+        (first, end, room) => this.call(shard, 'gather', [rows.slice(first, end), rank, room], room),
         (part, first) => {
           for (let i = 0; i < part.shape[0]; i++) matrix.data.set(row(part, i), own[first + i] * rank);
         },
@@ -194,27 +198,25 @@ export class WasmWorkspace implements Workspace {
   async matrix(rank: number): Promise<Matrix> {
     const matrix = zeros(this.rowCount, rank, this.setup.precision);
     await this.each((shard) =>
-      this.inParts(shard, range(shard.end - shard.start), rank, (part, first) =>
-        matrix.data.set(part.data, (shard.start + first) * rank),
+      inParts(
+        shard.end - shard.start,
+        rank,
+        (first, end, room) => this.call(shard, 'rows', [first, end, rank, room], room),
+        (part, first) => matrix.data.set(part.data, (shard.start + first) * rank),
       ),
     );
     return matrix;
   }
 
-  private async inParts(
-    shard: Placed,
-    rows: Uint32Array,
-    rank: number,
-    take: (part: Matrix, first: number) => void,
-  ): Promise<void> {
-    const count = Math.ceil(ENTRIES_PER_REPLY / (rank + 1));
-    // One buffer goes back and forth, because fresh pages cost more than filling them does.
-    let room: Floats | undefined;
-    for (let first = 0; first < rows.length; first += count) {
-      const part = await this.call(shard, 'gather', [rows.slice(first, first + count), rank, room], room);
-      take(part, first);
-      room = part.data;
-    }
+  async chunks(rank: number): Promise<Matrix[]> {
+    const count = RUN * Math.floor(CHUNK_ENTRIES / RUN / (rank + 1));
+    const parts = await this.each((shard) => {
+      const rows = shard.end - shard.start;
+      const chunk = (_: unknown, k: number): Promise<Matrix> =>
+        this.call(shard, 'rows', [k * count, Math.min((k + 1) * count, rows), rank]);
+      return Promise.all(Array.from({ length: Math.ceil(rows / count) }, chunk));
+    });
+    return parts.flat();
   }
 
   async multiply(v: Matrix): Promise<Matrix> {
@@ -295,6 +297,29 @@ export class WasmWorkspace implements Workspace {
     this.account.give();
     this.onDispose();
   }
+}
+
+/**
+ * Fetches some rows of L a part at a time. The same buffers go back and forth, because fresh pages cost more than filling
+ * them does. There are two, so that a worker fills one while the other is emptied.
+ */
+async function inParts(
+  rows: number,
+  rank: number,
+  fetch: (first: number, end: number, room?: Floats) => Promise<Matrix>,
+  take: (part: Matrix, first: number) => void,
+): Promise<void> {
+  const count = roundUp(ENTRIES_PER_REPLY / (rank + 1), 8);
+  const everyOther = async (start: number): Promise<void> => {
+    let room: Floats | undefined;
+    for (let first = start; first < rows; first += 2 * count) {
+      const part = await fetch(first, Math.min(first + count, rows), room);
+      take(part, first);
+      room = part.data;
+      await breathe();
+    }
+  };
+  await Promise.all([0, count].map(everyOther));
 }
 
 /** A message carries the whole buffer behind a view, so it gets a copy of just the rows wanted. */

@@ -5,6 +5,18 @@ import { nodeModule } from '../runtime.js';
 /** The process crashes if one of these is collected while a device made from it lives. */
 const dawnInstances = new Map<string, GPU>();
 
+/** By default a laptop with two GPUs gives the weaker. */
+const STRONGEST = { powerPreference: 'high-performance' } as const;
+/** Linux reaches a GPU through one of these: the usual drivers, NVIDIA's, WSL's, Mali's and Adreno's. */
+const DEVICE_FILES = ['/dev/dri', '/dev/nvidiactl', '/dev/dxg', '/dev/mali0', '/dev/kgsl-3d0'];
+
+/** Whether Node is sure to find no hardware GPU. Then Dawn need not be loaded, which takes time and prints warnings. */
+export function hasNoGpu(): boolean {
+  const fs = nodeModule('fs');
+  if (!fs || globalThis.navigator?.gpu || process.platform !== 'linux') return false;
+  return !DEVICE_FILES.some((path) => fs.existsSync(path));
+}
+
 export async function requestAdapter(): Promise<GPUAdapter> {
   const inNode = !globalThis.navigator?.gpu && nodeModule('module');
   if (!inNode && !globalThis.navigator?.gpu) {
@@ -16,9 +28,10 @@ export async function requestAdapter(): Promise<GPUAdapter> {
   const flags =
     inNode && process.env.EGL_PLATFORM && !process.env.VK_ICD_FILENAMES ? ['backend=opengles', ''] : [''];
   for (const flag of flags) {
-    const gpu = inNode ? dawn(flag) : navigator.gpu;
+    const gpu = inNode ? await dawn(flag) : navigator.gpu;
     const adapter =
-      (await gpu.requestAdapter()) ?? (await gpu.requestAdapter({ featureLevel: 'compatibility' }));
+      (await gpu.requestAdapter(STRONGEST)) ??
+      (await gpu.requestAdapter({ ...STRONGEST, featureLevel: 'compatibility' }));
     if (adapter) return adapter;
   }
   throw unavailable('there is no WebGPU adapter');
@@ -33,19 +46,24 @@ export function describeAdapter(info: GPUAdapterInfo | undefined): { adapter: st
   return { adapter, software };
 }
 
-function dawn(flag: string): GPU {
-  let gpu = dawnInstances.get(flag);
-  if (gpu) return gpu;
+async function dawn(flag: string): Promise<GPU> {
   try {
     loadVulkanBesideDriver();
-    const require = nodeModule('module')?.createRequire(import.meta.url);
-    gpu = (require?.('webgpu') as { create(flags: string[]): GPU }).create(flag ? [flag] : []);
+    // It is an ES module, which `require` loads only in later versions of Node. A bundler must leave it alone.
+    const path = nodeModule('module')
+      ?.createRequire(import.meta.url)
+      .resolve('webgpu') as string;
+    const url = nodeModule('url')?.pathToFileURL(path).href as string;
+    const { create } = (await import(/* @vite-ignore */ /* webpackIgnore: true */ url)) as {
+      create(flags: string[]): GPU;
+    };
+    const gpu = dawnInstances.get(flag) ?? create(flag ? [flag] : []);
+    dawnInstances.set(flag, gpu);
+    return gpu;
   } catch (cause) {
     const reason = messageOf(cause).split('\n')[0];
     throw unavailable(`Node needs the optional package "webgpu", which did not load (${reason})`, cause);
   }
-  dawnInstances.set(flag, gpu);
-  return gpu;
 }
 
 /**

@@ -9,6 +9,8 @@ import { identity } from '../../linalg/triangular.js';
 import type { Backend, BackendInfo, WorkEstimate, Rows, CompiledKernel, Workspace } from '../backend.js';
 import type { Budget } from '../budget.js';
 import type { Batches } from '../batches.js';
+import type { Keepable } from '../cache.js';
+import { FeatureRows } from '../feature-rows.js';
 import { requestAdapter } from './adapter.js';
 import { Connection } from './connection.js';
 import { FACTOR_SHADERS, type Binding } from './dispatcher.js';
@@ -58,21 +60,35 @@ export class WebGpuBackend implements Backend {
       scale,
       embed,
       value: (a, b) => evaluate(expression, a, b),
-      // Bound again each time, so that a model, which keeps nothing on the device, outlives a lost one.
+      // Bound again each time, so that a model outlives a lost device.
       open: async (rows, estimate) => this.open(await bind(), rows, estimate),
+      hold: async (model) => {
+        const [{ GpuSparseModel }, binding] = [await import('./sparse-model.js'), await bind()];
+        return this.own((forget) => GpuSparseModel.open(binding, model, this.budget.open(), forget));
+      },
     };
     if (pair.kind === 'kernel' && termsOf(expression).some((term) => term.custom))
       await compareWithJavaScript(compiledKernel, x, pair.kernel);
     return compiledKernel;
   }
 
-  async batches(): Promise<Batches> {
+  batches(): Promise<Batches> {
+    return this.keepableBatches();
+  }
+
+  async keepableBatches(): Promise<Batches & Keepable> {
     const [{ GpuBatches }, connection] = [await import('./batches.js'), await this.connected()];
-    const batches: Batches = new GpuBatches(connection, this.maxBytes(connection), () =>
-      this.workspaces.delete(batches),
-    );
-    this.workspaces.add(batches);
-    return batches;
+    return this.own((forget) => new GpuBatches(connection, this.maxBytes(connection), forget));
+  }
+
+  /** Makes a resource that ends with the backend at the latest. It calls `forget` when it is disposed. */
+  private async own<R extends Resource>(make: (forget: () => void) => R | Promise<R>): Promise<R> {
+    this.assertLive();
+    let resource: R | undefined = undefined;
+    resource = await make(() => resource && this.workspaces.delete(resource));
+    this.workspaces.add(resource);
+    if (this.disposed) resource.dispose();
+    return resource;
   }
 
   /** Growing a shard copies it, so under a tight budget the buffers are small. */
@@ -82,11 +98,9 @@ export class WebGpuBackend implements Backend {
   }
 
   private async open(binding: Binding, rows: Rows, estimate: WorkEstimate): Promise<Workspace> {
-    this.assertLive();
-    const workspace: GpuWorkspace = new GpuWorkspace(binding, rows, estimate, this.budget.open(), () =>
-      this.workspaces.delete(workspace),
+    const workspace = await this.own(
+      (forget) => new GpuWorkspace(binding, rows, estimate, this.budget.open(), forget),
     );
-    this.workspaces.add(workspace);
     try {
       await workspace.upload(rows);
       return workspace;
@@ -151,15 +165,18 @@ async function compareWithJavaScript(
   const features = compiledKernel.embed(points);
   const [count] = points.shape;
   const js = formula(kernel, x.shape[1]);
-  const workspace = await compiledKernel.open({ features }, { rank: 0 });
+  const workspace = await compiledKernel.open({ features: new FeatureRows(features) }, { rank: 0 });
   const { data } = await workspace
     .kernelProduct(features, identity(count))
     .finally(() => workspace.dispose());
-  data.forEach((value, k) => {
-    const [i, j] = [Math.floor(k / count), k % count];
-    const expected = js(row(points, i), row(points, j), j);
-    // A value that is not finite is reported, with its row, by the factorization.
-    if (!(Math.abs(value - expected / compiledKernel.scale) > 1e-3 * Math.max(1, Math.abs(value)))) return;
+  const places = Array.from(data, (_, k) => [Math.floor(k / count), k % count]);
+  const twins = places.map(([i, j]) => js(row(points, i), row(points, j), j));
+  // A value of js that is not finite is reported, with its row, by the factorization.
+  if (!twins.every(Number.isFinite)) return;
+  places.forEach(([i, j], k) => {
+    const [value, expected] = [data[k], twins[k]];
+    const gap = Math.abs(value - expected / compiledKernel.scale);
+    if (Number.isFinite(value) && gap <= 1e-3 * Math.max(1, Math.abs(value))) return;
     throw invalid(
       `customKernel: for rows ${i} and ${j}, js gives ${expected} but wgsl gives ${value * compiledKernel.scale}. They must be ` +
         "the same function, on points that f32 can tell apart; centre the points, or use backend: 'wasm'.",

@@ -16,15 +16,20 @@ import {
   type Regressions,
   type SearchBatch,
 } from '../batches.js';
+import type { Keepable } from '../cache.js';
+import { plainBatches } from '../reference/batches.js';
 import type { Connection } from './connection.js';
-import { encodeTerms, FEATURES, MAX_ITERATIONS, TILE, USAGE } from './layout.js';
+import { uploadTerms } from './dispatcher.js';
+import { FEATURES, MAX_ITERATIONS, TILE } from './layout.js';
 import { Stream } from './stream.js';
 
 const CONSTANTS = `const MOST_CANDIDATES = ${MOST_GPU_CANDIDATES}u;
 const CELL_COLUMN = ${COLUMN_WORDS / 4}u;
 const CELL_ORIGIN = ${ORIGIN / 4}u;`;
 
-export class GpuBatches implements Batches {
+export class GpuBatches implements Batches, Keepable {
+  /** Between calls it has only small buffers. */
+  readonly bytes = 0;
   readonly depth = 2;
   readonly work: number;
   readonly room: number;
@@ -42,13 +47,19 @@ export class GpuBatches implements Batches {
     this.room = Math.min(maxBytes / 4, Math.floor((MAX_ITERATIONS / 2 / 6) * COLUMN_WORDS));
   }
 
-  async search({ cells, weights, queries, scopes, count }: SearchBatch): Promise<Nearest> {
-    const { stream } = this;
+  get isLive(): boolean {
+    return this.stream.isLive;
+  }
+
+  async search(batch: SearchBatch): Promise<Nearest> {
+    const [{ stream }, { cells, weights, queries, scopes, count }] = [this, batch];
     const [n, width] = [scopes.length / 2, weights.length];
+    // One query would be one workgroup and a readback, and the host has just passed over these cells to pack them.
+    if (n === 1) return plainBatches.search(batch);
     const pipeline = await this.connection.wait(this.connection.pipelines.of('search', [CONSTANTS, search]));
     const buffers = {
-      ...this.upload({ cells, weights, queries, scopes }),
-      found: stream.allocate('found', 8 * n * count),
+      ...stream.uploadAll({ cells, weights, queries, scopes }),
+      found: stream.borrow('found', 8 * n * count),
     };
     const span = Math.max(TILE, 2 ** Math.ceil(Math.log2(2 * count)));
     const params = { tiles: cells.length / cellWords(width), width, count, span };
@@ -59,7 +70,7 @@ export class GpuBatches implements Batches {
       await stream.pace();
     }
     const words = new Uint32Array(await stream.read({ buffer: buffers.found, bytes: 8 * n * count }));
-    stream.free(...Object.values(buffers));
+    stream.recycle(...Object.values(buffers));
     const [bits, rows] = [0, 1].map((part) => new Uint32Array(n * count).map((_, k) => words[2 * k + part]));
     return { rows, distances: new Float32Array(bits.buffer) };
   }
@@ -77,11 +88,11 @@ export class GpuBatches implements Batches {
     const [bytes, each] = [4 * TILE * tiles * pitch, count * steps * (pitch + 32)];
     const most = Math.max(1, Math.floor(Math.min(n, this.maxBytes / bytes, stream.batchWork / each)));
     const buffers = {
-      ...this.upload({ points: packed(table, queries), candidates }),
-      terms: stream.upload('terms', encodeTerms(expression), USAGE.uniform | USAGE.copyTarget),
-      rows: stream.allocate('rows', most * bytes),
-      block: stream.allocate('block', 16 * most * pitch),
-      results: stream.allocate('results', 8 * n * (steps + 1)),
+      ...stream.uploadAll({ points: packed(table, queries), candidates }),
+      terms: uploadTerms(stream, expression),
+      rows: stream.borrow('rows', most * bytes),
+      block: stream.borrow('block', 16 * most * pitch),
+      results: stream.borrow('results', 8 * n * (steps + 1)),
     };
     const shape = { tiles, pitch, rank, count, width: steps, stride: most, factor: FEATURES + width };
     const params = { ...shape, firstTile: table.variances.length, floor, shift: tolerance };
@@ -90,7 +101,7 @@ export class GpuBatches implements Batches {
       await stream.pace();
     }
     const results = await stream.read({ buffer: buffers.results, bytes: 8 * n * (steps + 1) });
-    stream.free(...Object.values(buffers));
+    stream.recycle(...Object.values(buffers));
     const [words, reals] = [new Uint32Array(results), new Float32Array(results)];
     const place = (k: number): number => 2 * (k + Math.floor(k / steps));
     return {
@@ -98,12 +109,6 @@ export class GpuBatches implements Batches {
       weights: new Float32Array(n * steps).map((_, k) => reals[place(k) + 1]),
       variances: new Float32Array(n).map((_, q) => reals[2 * (q + 1) * (steps + 1) - 1]),
     };
-  }
-
-  private upload(arrays: Record<string, ArrayBufferView>): Record<string, GPUBuffer> {
-    return Object.fromEntries(
-      Object.entries(arrays).map(([name, data]) => [name, this.stream.upload(name, data)]),
-    );
   }
 
   dispose(): void {

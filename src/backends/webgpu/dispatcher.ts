@@ -2,7 +2,7 @@
 import type { Expression } from '../../kernels/program.js';
 import { BLOCK } from '../backend.js';
 import type { Connection } from './connection.js';
-import { BINS, encodeTerms, STATE, TILE, USAGE, type Params } from './layout.js';
+import { BINS, encodeTerms, PANEL, STATE, TILE, USAGE, type Params } from './layout.js';
 import type { Pipeline, ShaderName } from './pipelines.js';
 import type { Shard, Shards } from './shards.js';
 import type { Buffers, Stream } from './stream.js';
@@ -10,6 +10,7 @@ import type { Buffers, Stream } from './stream.js';
 /** Compiled together when a kernel is bound, so that no later choice of size or schedule compiles anything. */
 export const FACTOR_SHADERS = [
   'step',
+  'pool',
   'pivot',
   'histogram',
   'cut',
@@ -33,6 +34,19 @@ export interface Binding {
 /** The most rows in a pool, or in one gather. */
 export const MAX_GATHER = 4096;
 
+type Launch = [groups: number[], work: number];
+
+/** The three parts of the blocked pass, for so many tiles, columns of L and columns before those. */
+export const PASS = {
+  kernelColumns: (tiles, _, factor) => [[BLOCK / 4, tiles], tiles * TILE * BLOCK * (factor + BLOCK)],
+  panel: (tiles, rank) => [[BLOCK / PANEL, Math.ceil(tiles / 2)], tiles * TILE * BLOCK * rank],
+  substitute: (tiles) => [[tiles], 0],
+} satisfies Record<string, (tiles: number, rank: number, factor: number) => Launch>;
+
+export function uploadTerms(stream: Stream, expression: Expression): GPUBuffer {
+  return stream.upload('terms', encodeTerms(expression), USAGE.uniform | USAGE.copyTarget);
+}
+
 export class Dispatcher {
   private readonly buffers: Buffers;
 
@@ -42,7 +56,7 @@ export class Dispatcher {
     readonly shards: Shards,
   ) {
     this.buffers = {
-      terms: stream.upload('terms', encodeTerms(binding.expression), USAGE.uniform | USAGE.copyTarget),
+      terms: uploadTerms(stream, binding.expression),
       state: stream.allocate('state', 4 * STATE.words),
       bins: stream.allocate('bins', 4 * BINS),
       size: stream.allocate('size', 4),
@@ -54,9 +68,12 @@ export class Dispatcher {
   run(name: keyof Binding['pipelines'], shard: Shard, params: Params, groups: number[], work?: number): void {
     const { pipelines, distances } = this.binding;
     const shared = { factor: this.shards.factor, distances: Number(distances), stride: BLOCK / 4 };
-    // Shaders that write the block entry by entry bind it under a second name.
-    const buffers = { ...this.buffers, blockEntries: this.buffers.block, rows: shard.rows };
+    const buffers = { ...this.buffers, rows: shard.rows };
     this.stream.dispatch(pipelines[name], buffers, { ...shared, ...shard, ...params }, groups, work);
+  }
+
+  pass(part: keyof typeof PASS, shard: Shard, rank: number): void {
+    this.run(part, shard, { rank }, ...PASS[part](shard.tiles, rank, this.shards.factor));
   }
 
   /** A work buffer of at least this size. Its contents do not survive growth. */

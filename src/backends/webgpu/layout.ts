@@ -6,12 +6,16 @@ import { BLOCK } from '../backend.js';
 
 /** Rows in a tile. */
 export const TILE = 256;
+/** Threads in a workgroup, each with four rows of a tile. */
+export const LANES = TILE / 4;
 /** Columns in a thread's part of the panel pass. */
 export const PANEL = 8;
 /** Columns in a thread's part of a kernel product. */
 export const STRIP = 16;
 /** Tiles that one workgroup scans before it reduces: barriers cost more than loads. */
 export const SPAN = 64;
+/** Tiles whose masses are summed together, so that a draw finds its row in three short walks. */
+export const GROUP = 1024;
 export const BINS = 2048;
 export const [RESIDUAL, WEIGHT, PIVOT_AT, FEATURES] = [0, 1, 2, 3];
 export const NONE = 0xffffffff;
@@ -49,7 +53,10 @@ const PARAMS = {
   span: 'u32',
   floor: 'f32',
   shift: 'f32',
+  gain: 'f32',
 } as const;
+/** Each dispatch's take this much of a buffer, which is the alignment of an offset. */
+export const PARAMS_BYTES = 256;
 const TERM = { start: 'u32', width: 'u32', parts: 'u32', weight: 'f32', exponent: 'f32' } as const;
 const TERM_BYTES = 32;
 
@@ -62,10 +69,11 @@ export const STATE = { count: 2, pivots: 5, diagonal: 5 + BLOCK, words: 6 + 2 * 
 const INTEGERS = {
   BLOCK,
   TILE,
-  LANES: TILE / 4,
+  LANES,
   PANEL,
   STRIP,
   SPAN,
+  GROUP,
   BINS,
   RESIDUAL,
   WEIGHT,
@@ -91,11 +99,12 @@ struct State { cut: vec2u, count: u32, above: u32, settled: u32, pivots: array<u
 }
 
 function writeStruct(struct: Struct, values: object, view: DataView, offset: number): void {
-  Object.entries(struct).forEach(([name, type], i) => {
+  for (const name in struct) {
     const value = (values as Record<string, number | undefined>)[name] ?? 0;
-    if (type === 'u32') view.setUint32(offset + 4 * i, value, true);
-    else view.setFloat32(offset + 4 * i, value, true);
-  });
+    if (struct[name] === 'u32') view.setUint32(offset, value, true);
+    else view.setFloat32(offset, value, true);
+    offset += 4;
+  }
 }
 
 export function writeParams(params: Params, view: DataView, offset: number): void {

@@ -4,14 +4,18 @@ import common from '../../../shaders/common.wgsl?raw';
 import compact from '../../../shaders/compact.wgsl?raw';
 import cut from '../../../shaders/cut.wgsl?raw';
 import digits from '../../../shaders/digits.wgsl?raw';
+import draw from '../../../shaders/draw.wgsl?raw';
 import gather from '../../../shaders/gather.wgsl?raw';
 import gram from '../../../shaders/gram.wgsl?raw';
+import greedy from '../../../shaders/greedy.wgsl?raw';
 import histogram from '../../../shaders/histogram.wgsl?raw';
 import kernelColumns from '../../../shaders/kernel-columns.wgsl?raw';
 import kernelProduct from '../../../shaders/kernel-product.wgsl?raw';
 import kernel from '../../../shaders/kernel.wgsl?raw';
 import panel from '../../../shaders/panel.wgsl?raw';
 import pivot from '../../../shaders/pivot.wgsl?raw';
+import pool from '../../../shaders/pool.wgsl?raw';
+import rows from '../../../shaders/rows.wgsl?raw';
 import step from '../../../shaders/step.wgsl?raw';
 import substitute from '../../../shaders/substitute.wgsl?raw';
 import survey from '../../../shaders/survey.wgsl?raw';
@@ -20,7 +24,8 @@ import { termsOf, type Expression, type Term } from '../../kernels/program.js';
 import { declarations } from './layout.js';
 
 const SHADERS = {
-  step: [kernel, column, step],
+  step: [kernel, column, greedy, step],
+  pool: [kernel, column, greedy, pool],
   pivot: [pivot],
   histogram: [digits, histogram],
   cut: [digits, cut],
@@ -30,6 +35,8 @@ const SHADERS = {
   panel: [panel],
   substitute: [column, substitute],
   survey: [survey],
+  rows: [rows],
+  draw: [draw],
   gram: [gram],
   kernelProduct: [kernel, kernelProduct],
 };
@@ -85,18 +92,21 @@ export class Pipelines {
     const found = [...own.matchAll(BINDING)];
     const layout = device.createBindGroupLayout({
       label,
-      entries: found.map(([, binding, space, writable]) => ({
+      entries: found.map(([, binding, space, writable, name]) => ({
         binding: Number(binding),
         visibility: COMPUTE_STAGE,
-        buffer: { type: space === 'uniform' ? 'uniform' : writable ? 'storage' : 'read-only-storage' },
+        buffer: {
+          type: space === 'uniform' ? 'uniform' : writable ? 'storage' : 'read-only-storage',
+          hasDynamicOffset: name === 'params',
+        },
       })),
     });
     device.pushErrorScope('validation');
     const module = device.createShaderModule({ label, code: `${generated}\n${own}` });
-    const failure = await device.popErrorScope();
-    if (failure && custom) throw invalid(`customKernel: the wgsl does not compile. ${failure.message}`);
+    const failure = await compileError(module, device.popErrorScope());
+    if (failure && custom) throw invalid(`customKernel: the wgsl does not compile. ${failure}`);
     try {
-      if (failure) throw new Error(failure.message);
+      if (failure) throw new Error(failure);
       const pipeline = await device.createComputePipelineAsync({
         label,
         layout: device.createPipelineLayout({ label, bindGroupLayouts: [layout] }),
@@ -112,6 +122,15 @@ export class Pipelines {
       throw new PivcholError('backend-unavailable', message, { cause });
     }
   }
+}
+
+/** Firefox says what is wrong with a shader only when the module is asked. */
+async function compileError(
+  module: GPUShaderModule,
+  scope: Promise<GPUError | null>,
+): Promise<string | undefined> {
+  const [error, { messages }] = await Promise.all([scope, module.getCompilationInfo()]);
+  return messages.find(({ type }) => type === 'error')?.message ?? error?.message;
 }
 
 /** `pairs(r, g)`: the kernel between four rows and four points, from the parts in shaders/kernel.wgsl. */

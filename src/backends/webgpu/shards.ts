@@ -45,29 +45,41 @@ export class Shards {
     this.factor = FEATURES + shape[1];
   }
 
-  async upload({ features, residuals, weights, factor }: Rows): Promise<void> {
+  async upload({ features, residuals = 0, weights, factor }: Rows): Promise<void> {
     const pitch = this.factor + (factor?.shape[1] ?? 0);
     this.account.take(this.tiles * pitch * COLUMN_BYTES);
     this.list = this.allocate(0, this.tiles, pitch);
+    const constants = {
+      [RESIDUAL]: typeof residuals === 'number' ? residuals : 0,
+      [WEIGHT]: 1,
+      [PIVOT_AT]: NEVER,
+    };
+    const others = {
+      [RESIDUAL]: typeof residuals === 'object' ? asColumn(residuals) : undefined,
+      [WEIGHT]: weights && asColumn(weights),
+      [this.factor]: factor,
+    };
+    let room = new Float32Array(0);
     for (const shard of this.list) {
-      const data = new Float32Array(shard.tiles * pitch * TILE);
-      const put = (matrix: Matrix, column: number): void =>
-        toTiles(this.rowsOf(matrix, shard), data, pitch, column);
-      for (let tile = 0; tile < shard.tiles; tile++) {
-        const column = (c: number): Float32Array =>
-          data.subarray((tile * pitch + c) * TILE, (tile * pitch + c + 1) * TILE);
-        column(WEIGHT).fill(1);
-        column(PIVOT_AT)
-          .fill(-1)
-          .fill(NEVER, 0, this.rowCount - (shard.firstTile + tile) * TILE);
-      }
-      put(features, FEATURES);
-      if (residuals) put(asColumn(residuals), RESIDUAL);
-      if (weights) put(asColumn(weights), WEIGHT);
-      if (factor) put(factor, this.factor);
-      this.stream.write(shard.rows, data);
-      await this.stream.check();
+      const start = shard.firstTile * TILE;
+      await features.slices(start, Math.min(start + shard.tiles * TILE, this.rowCount), (slice, first) => {
+        const [count] = slice.shape;
+        const length = roundUp(count, TILE) * pitch;
+        if (room.length < length) {
+          room = new Float32Array(length);
+          for (let at = 0; at < length; at += pitch * TILE)
+            for (const [c, value] of Object.entries(constants))
+              room.fill(value, at + Number(c) * TILE, at + (Number(c) + 1) * TILE);
+        }
+        toTiles(slice, room, pitch, FEATURES);
+        for (const [c, matrix] of Object.entries(others))
+          if (matrix) toTiles(rowRange(matrix, first, first + count), room, pitch, Number(c));
+        if (count % TILE > 0) pad(room.subarray(length - pitch * TILE, length), count % TILE);
+        this.stream.write(shard.rows, room.subarray(0, length), 4 * pitch * (first - start));
+        return undefined;
+      });
     }
+    await this.stream.check();
   }
 
   /** Makes room for this many columns of L. If that fails, what the shards hold is intact. */
@@ -133,6 +145,12 @@ export class Shards {
     if (out.data.length === 0) return;
     fromTiles(new Float32Array(await this.stream.read(columnsOf(shard, first, out.shape[1]))), out);
   }
+}
+
+/** Makes a tile's rows from `count` on zeros that can never be pivots. */
+function pad(tile: Float32Array, count: number): void {
+  for (let c = 0; c < tile.length / TILE; c++)
+    tile.fill(c === PIVOT_AT ? -1 : 0, c * TILE + count, (c + 1) * TILE);
 }
 
 export function columnsOf({ rows, tiles, pitch }: Shard, first: number, count: number): Region {

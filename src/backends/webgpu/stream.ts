@@ -4,8 +4,9 @@
  * at the same time never see each other's errors.
  */
 import { disposed, messageOf, PivcholError } from '../../core/errors.js';
+import { BindGroups } from './bind-groups.js';
 import type { Connection } from './connection.js';
-import { USAGE, writeParams, type Params } from './layout.js';
+import { PARAMS_BYTES, USAGE, writeParams, type Params } from './layout.js';
 import type { Pipeline } from './pipelines.js';
 
 export type Buffers = Record<string, GPUBuffer | undefined>;
@@ -19,8 +20,8 @@ export interface Region {
   step?: number;
 }
 
-const PARAMS_BYTES = 256;
 const MAX_DISPATCHES = 256;
+const MAX_SPARE_BYTES = 2 ** 20;
 const STORAGE = USAGE.storage | USAGE.copySource | USAGE.copyTarget;
 
 export class Stream {
@@ -28,7 +29,11 @@ export class Stream {
   /** The multiply-adds that make a batch. Windows resets a driver that spends 2 s on one, even on a slow GPU. */
   readonly batchWork: number;
   private readonly device: GPUDevice;
-  private readonly buffers = new Set<GPUBuffer>();
+  /** Each with its name. */
+  private readonly buffers = new Map<GPUBuffer, string>();
+  private readonly bindGroups: BindGroups;
+  /** Small buffers that have been finished with, by name. */
+  private readonly spares = new Map<string, GPUBuffer>();
   private readonly params = new DataView(new ArrayBuffer(PARAMS_BYTES * MAX_DISPATCHES));
   private readonly paramsBuffer: GPUBuffer;
   private commands: ({ pass(pass: GPUComputePassEncoder): void } | ((encoder: GPUCommandEncoder) => void))[] =
@@ -41,27 +46,70 @@ export class Stream {
 
   constructor(private readonly connection: Connection) {
     this.device = connection.device;
+    this.bindGroups = new BindGroups(this.device);
     this.batchWork = connection.info.software ? 2 ** 28 : 2 ** 32;
     this.paramsBuffer = this.allocate('params', this.params.byteLength, USAGE.uniform | USAGE.copyTarget);
   }
 
+  get isLive(): boolean {
+    return !this.ended && !this.connection.lost;
+  }
+
+  /** A new buffer, of zeros. */
   allocate(label: string, size: number, usage: number = STORAGE): GPUBuffer {
     const buffer = this.scoped(() =>
       this.device.createBuffer({ label: `pivchol ${label}`, size: Math.max(size, 16), usage }),
     );
-    this.buffers.add(buffer);
+    this.buffers.set(buffer, label);
     return buffer;
   }
 
+  /** A buffer of at least this size, which may hold anything. */
+  borrow(label: string, size: number, usage?: number): GPUBuffer {
+    const spare = this.spares.get(label);
+    if (!spare || spare.size < size) return this.allocate(label, size, usage);
+    this.spares.delete(label);
+    return spare;
+  }
+
+  /** Frees buffers, but keeps the small ones to be borrowed again. */
+  recycle(...buffers: GPUBuffer[]): void {
+    for (const buffer of buffers) {
+      const label = this.buffers.get(buffer);
+      const spare = label === undefined ? undefined : this.spares.get(label);
+      if (label === undefined || buffer.size > MAX_SPARE_BYTES || buffer.size <= (spare?.size ?? 0))
+        this.free(buffer);
+      else {
+        this.spares.set(label, buffer);
+        if (spare) this.free(spare);
+      }
+    }
+  }
+
+  /** Gives a buffer to the caller, who is then the one to destroy it. */
+  disown(buffer: GPUBuffer): void {
+    this.buffers.delete(buffer);
+    this.bindGroups.forget(buffer);
+  }
+
   upload(label: string, data: ArrayBufferView, usage?: number): GPUBuffer {
-    const buffer = this.allocate(label, data.byteLength, usage);
+    const buffer = this.borrow(label, data.byteLength, usage);
     this.write(buffer, data);
     return buffer;
   }
 
+  /** Each array in a buffer of its own name. */
+  uploadAll(arrays: Record<string, ArrayBufferView>): Record<string, GPUBuffer> {
+    return Object.fromEntries(Object.entries(arrays).map(([name, data]) => [name, this.upload(name, data)]));
+  }
+
   free(...buffers: (GPUBuffer | undefined)[]): void {
-    if (!this.ended && !this.connection.lost) this.submit();
-    for (const buffer of buffers) if (buffer && this.buffers.delete(buffer)) buffer.destroy();
+    if (this.isLive) this.submit();
+    for (const buffer of buffers) {
+      if (!buffer || !this.buffers.has(buffer)) continue;
+      this.disown(buffer);
+      buffer.destroy();
+    }
   }
 
   write(buffer: GPUBuffer, data: ArrayBufferView, offset = 0): void {
@@ -96,27 +144,17 @@ export class Stream {
     });
   }
 
-  dispatch(
-    { pipeline, layout, bindings }: Pipeline,
-    buffers: Buffers,
-    params: Params,
-    groups: number[],
-    work = 0,
-  ): void {
+  dispatch(shader: Pipeline, buffers: Buffers, params: Params, groups: number[], work = 0): void {
     if (this.dispatches === MAX_DISPATCHES) this.submit();
     const offset = PARAMS_BYTES * this.dispatches++;
     writeParams(params, this.params, offset);
-    const entries = bindings.map(({ name, binding }) => ({
-      binding,
-      resource:
-        name === 'params'
-          ? { buffer: this.paramsBuffer, offset, size: PARAMS_BYTES }
-          : { buffer: buffers[name] as GPUBuffer },
-    }));
+    const bound = shader.bindings.map(({ name }) =>
+      name === 'params' ? this.paramsBuffer : (buffers[name] as GPUBuffer),
+    );
     this.commands.push({
       pass: (pass) => {
-        pass.setPipeline(pipeline);
-        pass.setBindGroup(0, this.device.createBindGroup({ label: pipeline.label, layout, entries }));
+        pass.setPipeline(shader.pipeline);
+        pass.setBindGroup(0, this.bindGroups.of(shader, bound), [offset]);
         pass.dispatchWorkgroups(groups[0], groups[1] ?? 1, groups[2] ?? 1);
       },
     });
@@ -142,7 +180,9 @@ export class Stream {
   /** Reads regions back, end to end, after everything recorded so far. */
   async read(...regions: Region[]): Promise<ArrayBuffer> {
     const size = regions.reduce((sum, { bytes, count = 1 }) => sum + bytes * count, 0);
-    const staging = this.allocate('readback', size, USAGE.mapRead | USAGE.copyTarget);
+    // Dawn cannot map an empty range.
+    if (size === 0) return this.flush().then(() => new ArrayBuffer(0));
+    const staging = this.borrow('readback', size, USAGE.mapRead | USAGE.copyTarget);
     try {
       let at = 0;
       for (const region of regions) {
@@ -152,17 +192,27 @@ export class Stream {
       this.submit();
       this.work = 0;
       this.counts.readbacks++;
-      const mapped = this.scoped(() => staging.mapAsync(USAGE.mapRead));
+      const mapped = this.scoped(() => staging.mapAsync(USAGE.mapRead, 0, size));
       const outcome = this.connection.wait(mapped).catch((error: unknown) => error ?? new Error());
       await this.check();
       const failure = await outcome;
       this.assertLive();
       if (failure)
         throw new PivcholError('device-lost', `reading from the GPU failed: ${messageOf(failure)}`);
-      return staging.getMappedRange().slice(0, size);
-    } finally {
+      const bytes = staging.getMappedRange(0, size).slice(0);
+      staging.unmap();
+      this.recycle(staging);
+      return bytes;
+    } catch (error) {
       this.free(staging);
+      throw error;
     }
+  }
+
+  /** Submits what is recorded, and throws if any of it is refused. It does not wait for the work. */
+  flush(): Promise<void> {
+    this.submit();
+    return this.check();
   }
 
   /** Throws if anything so far has failed. A failed allocation makes later commands invalid, so it comes first. */
@@ -170,6 +220,7 @@ export class Stream {
     const errors = (await this.connection.wait(Promise.all(this.errors.splice(0)))).filter(
       (error) => error !== null,
     );
+    if (errors.length > 0) await this.connection.allowForLoss();
     this.assertLive();
     const full = errors.find((error) => error.constructor.name === 'GPUOutOfMemoryError');
     if (full)
@@ -221,6 +272,6 @@ export class Stream {
   dispose(): void {
     this.ended ??= this.connection.lost ?? disposed('factor, or its backend,');
     this.commands = [];
-    this.free(...this.buffers);
+    this.free(...this.buffers.keys());
   }
 }

@@ -1,10 +1,13 @@
 /** The Workspace operations as sequences of dispatches. Only `report` and the operations that return data wait. */
 import { asColumn, roundUp, rowRange, zeros, type Floats, type Matrix } from '../../core/matrix.js';
+import { termsOf } from '../../kernels/program.js';
 import { BLOCK } from '../backend.js';
 import type {
   BackendInfo,
   Block,
   Columns,
+  DrawPlan,
+  Draws,
   WorkEstimate,
   Pool,
   Report,
@@ -14,16 +17,25 @@ import type {
   Workspace,
 } from '../backend.js';
 import type { Account } from '../budget.js';
+import type { GpuRows } from '../lent-device.js';
+import { encodePivots, encodePoints, type EncodedBlock } from './blocks.js';
 import { Dispatcher, MAX_GATHER, type Binding } from './dispatcher.js';
-import { COLUMN_BYTES, FEATURES, NONE, PANEL, RESIDUAL, SPAN, STATE, TILE, toColumns } from './layout.js';
+import { draw } from './draws.js';
+import { COLUMN_BYTES, LANES, MAX_ITERATIONS, NONE, RESIDUAL, SPAN, TILE, toColumns } from './layout.js';
 import type { ShaderName } from './pipelines.js';
 import { gram, kernelProduct, type ProductContext } from './products.js';
+import { Reader } from './reader.js';
+import { readRows, toBuffers } from './rows.js';
 import { columnsOf, Shards, type Shard } from './shards.js';
 import { Stream } from './stream.js';
 import { summarize } from './summary.js';
 
 /** A GEMV is bound by memory, so its multiply-adds take longer than the panel's. */
 const GEMV_COST = 8;
+/** The iterations of a step on one tile that are not over its columns. */
+const LOOSE_ITERATIONS = 32;
+/** If fewer steps than this fit in a dispatch, one workgroup is slower at each than two more dispatches would be. */
+const LEAST_STEPS = 8;
 
 export class GpuWorkspace implements Workspace {
   readonly info: BackendInfo;
@@ -70,6 +82,26 @@ export class GpuWorkspace implements Workspace {
     }
   }
 
+  /** One workgroup takes many steps in a dispatch, unless the pool is so large that a step needs several. */
+  private async search(pool: Shard, plan: StepPlan): Promise<void> {
+    const columns = this.columnsAt(plan.rank + plan.count);
+    const iterations = LANES + (pool.tiles + 1 / LANES) * (columns + LOOSE_ITERATIONS);
+    const most = Math.floor(MAX_ITERATIONS / iterations);
+    // What a user's function loops over is not known.
+    if (most < LEAST_STEPS || termsOf(this.binding.expression).some((term) => term.custom))
+      return this.steps([pool], plan, 1);
+    for (let slot = 0; slot < plan.count; slot += most) {
+      const count = Math.min(plan.count, slot + most);
+      this.gpu.run(
+        'pool',
+        pool,
+        { ...plan, slot, count },
+        [1],
+        GEMV_COST * pool.tiles * TILE * columns * (count - slot),
+      );
+    }
+  }
+
   async nominate(size: number, plan: StepPlan): Promise<Pool> {
     await this.begin(plan.rank, plan.count);
     const { stream, shards } = this;
@@ -85,28 +117,21 @@ export class GpuWorkspace implements Workspace {
     for (const shard of shards.list) this.gpu.run('compact', shard, { floor: plan.floor }, [shard.tiles]);
     this.gatherInto(pool, this.columnsAt(plan.rank));
     return {
-      step: (steps) => this.steps([pool], steps, 1),
-      commit: () => this.pass(plan.rank, (shard) => this.substitute(shard)),
+      step: (steps) => this.search(pool, steps),
+      commit: () => this.pass(plan.rank, (shard) => this.gpu.pass('substitute', shard, this.rank)),
     };
   }
 
   async append(block: Block): Promise<void> {
-    const count = block.features.shape[0];
-    await this.begin(block.rank, count);
-    const state = this.writeBlock(block.features, block.factor);
-    const diagonal = new Float32Array(state.buffer, 4 * STATE.diagonal);
-    for (let c = 0; c < count; c++) {
-      state[STATE.pivots + c] = block.indices?.[c] ?? NONE;
-      diagonal[c] = block.factor.data[c * (block.rank + count) + block.rank + c];
-    }
-    this.stream.write(this.gpu.buffer('state'), state);
-    await this.pass(block.rank, (shard) => this.substitute(shard));
+    await this.begin(block.rank, block.features.shape[0]);
+    this.write(encodePivots(block, this.shards.factor));
+    await this.pass(block.rank, (shard) => this.gpu.pass('substitute', shard, this.rank));
   }
 
   async stage({ rank, features, factor }: Block, at: number): Promise<void> {
     const count = features.shape[0];
     await this.begin(at, count);
-    this.stream.write(this.gpu.buffer('state'), this.writeBlock(features, factor));
+    this.write(encodePoints(features, factor, this.shards.factor));
     await this.pass(rank, (shard) => {
       const staged = columnsOf(this.scratch(shard), 0, count);
       this.stream.copy(staged, shard.rows, this.columnsAt(at) * COLUMN_BYTES, shard.pitch * COLUMN_BYTES);
@@ -117,11 +142,11 @@ export class GpuWorkspace implements Workspace {
     await this.begin(rank, 0);
     const negated = zeros(count, rank);
     toColumns({ data: data.map((value) => -value), shape: [rank, count] }, negated.data, rank, 0);
-    this.stream.write(this.gpu.buffer('state'), this.writeBlock(zeros(count, 0), negated));
+    this.write(encodePoints(zeros(count, 0), negated, this.shards.factor));
     const product = zeros(this.shards.rowCount, count, 'f32');
     for (const shard of this.shards.list) {
       this.stream.clear(this.scratch(shard).rows);
-      this.panel(shard, rank);
+      this.gpu.pass('panel', shard, rank);
       await this.shards.read(this.scratch(shard), 0, this.shards.rowsOf(product, shard));
     }
     return product;
@@ -135,46 +160,19 @@ export class GpuWorkspace implements Workspace {
     this.stream.clear(this.gpu.buffer('state'));
   }
 
-  /** Uploads points and their rows of L, and returns a State that counts them. */
-  private writeBlock(features: Matrix, factor: Matrix): Uint32Array {
-    const data = new Float32Array(BLOCK * (this.shards.factor + factor.shape[1]));
-    toColumns(features, data, BLOCK, FEATURES);
-    toColumns(factor, data, BLOCK, this.shards.factor);
-    this.stream.write(this.gpu.buffer('block'), data);
-    const state = new Uint32Array(STATE.words);
-    state[STATE.count] = features.shape[0];
-    return state;
+  private write(encoded: EncodedBlock): void {
+    for (const [name, data] of Object.entries(encoded)) this.stream.write(this.gpu.buffer(name), data);
   }
 
   /** For each shard, leaves k(x, P) − L L[P]ᵀ in scratch for `finish`. */
   private async pass(rank: number, finish: (shard: Shard) => void): Promise<void> {
     for (const shard of this.shards.list) {
       this.scratch(shard);
-      this.gpu.run(
-        'kernelColumns',
-        shard,
-        {},
-        [BLOCK / 4, shard.tiles],
-        shard.tiles * TILE * BLOCK * (this.shards.factor + BLOCK),
-      );
-      if (!this.binding.distances && rank > 0) this.panel(shard, rank);
+      this.gpu.pass('kernelColumns', shard, rank);
+      if (!this.binding.distances && rank > 0) this.gpu.pass('panel', shard, rank);
       finish(shard);
       await this.stream.pace();
     }
-  }
-
-  private panel(shard: Shard, rank: number): void {
-    this.gpu.run(
-      'panel',
-      shard,
-      { rank },
-      [BLOCK / PANEL, Math.ceil(shard.tiles / 2)],
-      shard.tiles * TILE * BLOCK * rank,
-    );
-  }
-
-  private substitute(shard: Shard): void {
-    this.gpu.run('substitute', shard, { rank: this.rank }, [shard.tiles]);
   }
 
   async report(): Promise<Report> {
@@ -190,15 +188,35 @@ export class GpuWorkspace implements Workspace {
   }
 
   async residuals(): Promise<Floats> {
-    const regions = this.shards.list.map((shard) => columnsOf(shard, RESIDUAL, 1));
-    return new Float32Array(await this.stream.read(...regions), 0, this.shards.rowCount);
+    const { list, rowCount } = this.shards;
+    const residuals = new Float32Array(rowCount);
+    const reader = new Reader(this.stream, this.binding.maxBytes);
+    for (const shard of list) {
+      const first = shard.firstTile * TILE;
+      await reader.add(columnsOf(shard, RESIDUAL, 1), (own) =>
+        residuals.set(own.subarray(0, rowCount - first), first),
+      );
+    }
+    await reader.flush();
+    return residuals;
   }
 
   async matrix(rank: number): Promise<Matrix> {
     const matrix = zeros(this.shards.rowCount, rank, 'f32');
-    for (const shard of this.shards.list)
-      await this.shards.read(shard, this.shards.factor, this.shards.rowsOf(matrix, shard));
+    await readRows(await this.context('rows'), rank, (part, shard) =>
+      this.shards.rowsOf(matrix, shard).data.set(part.data),
+    );
     return matrix;
+  }
+
+  async chunks(rank: number): Promise<Matrix[]> {
+    const chunks: Matrix[] = [];
+    await readRows(await this.context('rows'), rank, (part) => chunks.push(part));
+    return chunks;
+  }
+
+  async toBuffers(rank: number, gain: number): Promise<GpuRows[]> {
+    return toBuffers(await this.context('rows'), rank, gain);
   }
 
   async gather(indices: ArrayLike<number>, rank: number): Promise<Matrix> {
@@ -227,6 +245,10 @@ export class GpuWorkspace implements Workspace {
   private gatherInto({ tiles, pitch }: Shard, count: number): void {
     for (const shard of this.shards.list)
       this.gpu.run('gather', shard, { count, stride: pitch }, [4 * tiles, Math.ceil(count / BLOCK)]);
+  }
+
+  async draw(plan: DrawPlan): Promise<Draws> {
+    return draw(await this.context('draw'), plan);
   }
 
   async project(columns: Columns, v: Matrix): Promise<Matrix> {

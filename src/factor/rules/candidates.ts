@@ -1,10 +1,11 @@
 /** What the rules that choose on the host share: drawing rows, and factoring a few of them in f64. */
-import { BLOCK, type Report } from '../../backends/backend.js';
+import { BLOCK, type Draws, type Report } from '../../backends/backend.js';
 import {
   columnRange,
   paste,
   row,
   rowRange,
+  take,
   takeRows,
   zeros,
   type Floats,
@@ -48,7 +49,7 @@ export class Candidates {
     readonly gathered: Matrix,
   ) {
     this.rank = f.rank;
-    this.features = takeRows(f.matrix.features, indices);
+    this.features = f.matrix.features.take(indices);
     this.points = Array.from(indices, (_, i) => row(this.features, i));
     this.factor = zeros(indices.length, this.rank + BLOCK);
     paste(gathered, this.factor, 0, 0);
@@ -149,6 +150,19 @@ export async function residualSampler(
     if (residuals[i] > floor) masses[i] = residuals[i] * (weights ? weights[i] : 1);
   for (const i of spent) masses[i] = 0;
   return { residuals, sampler: new Sampler(masses) };
+}
+
+/** The rows at these fractions of that sampler's total. */
+export async function drawRows(
+  f: Factorization,
+  fractions: Float64Array,
+  spent: Set<number>,
+): Promise<Draws> {
+  const onDevice = await f.store.draw({ fractions, floor: f.matrix.rounding.floor, spent });
+  if (onDevice) return onDevice;
+  const { residuals, sampler } = await residualSampler(f, spent);
+  const rows = Uint32Array.from(fractions, (fraction) => sampler.at(fraction));
+  return { rows, residuals: take(residuals, rows), total: sampler.total };
 }
 
 /** The index of the largest score, or −1 if none is above 0. Near-ties go to the first, so that the order of a sum never decides. */

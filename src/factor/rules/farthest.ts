@@ -3,7 +3,7 @@
  * search, blocked schedule and all, on a distance in place of a kernel.
  */
 import { BLOCK } from '../../backends/backend.js';
-import { takeRows, type Floats, type Matrix } from '../../core/matrix.js';
+import type { Floats, Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import type { FactorStore } from '../../operators/factor-store.js';
 import type { DistanceOperator } from '../../operators/operator.js';
@@ -25,9 +25,9 @@ export class FarthestOrder implements Order {
     count: number,
     weights?: Floats,
   ): Promise<FarthestOrder> {
-    const features = operator.embed(x);
+    const features = operator.featureRows(x);
     const store = await operator.open({ features, weights: weights?.map(Math.sign) }, count);
-    return new FarthestOrder(store, start, takeRows(features, [start]));
+    return new FarthestOrder(store, start, features.take([start]));
   }
 
   private constructor(

@@ -1,4 +1,4 @@
-import { range, takeRows } from '../../core/matrix.js';
+import { range } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import type { Random } from '../../linalg/random.js';
 import { timesLower } from '../../linalg/triangular.js';
@@ -48,7 +48,7 @@ function leverageScores(
     // With the triangle T C in place of T, a point's coordinates l become C⁻¹ l.
     const whitened = new Basis(
       matrix.operator,
-      takeRows(matrix.features, pilot.pivots),
+      matrix.features.take(pilot.pivots),
       await timesLower(triangle, core),
     );
     const norms = await whitened.squaredNorms(matrix.features, task);

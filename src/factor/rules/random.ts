@@ -1,6 +1,6 @@
 import type { Random } from '../../linalg/random.js';
 import type { PivotRule } from '../factorization.js';
-import { Candidates, residualSampler } from './candidates.js';
+import { Candidates, drawRows } from './candidates.js';
 
 /** Proposals for each pivot wanted. */
 const PROPOSALS = 4;
@@ -14,12 +14,12 @@ export function randomRule(random: Random): PivotRule {
   const spent = new Set<number>();
   return {
     async round(f, count) {
-      const { residuals, sampler } = await residualSampler(f, spent);
-      if (sampler.total === 0) return undefined;
-      const proposals = sampler.draw(PROPOSALS * count, random);
+      const fractions = Float64Array.from({ length: PROPOSALS * count }, () => random.uniform());
+      const { rows: proposals, residuals, total } = await drawRows(f, fractions, spent);
+      if (total === 0) return undefined;
       const candidates = await Candidates.gather(f, proposals, spent);
       for (let i = 0; i < proposals.length && candidates.accepted.length < count; i++) {
-        if (candidates.isAdmissible(i, random.uniform() * residuals[proposals[i]])) candidates.accept(i);
+        if (candidates.isAdmissible(i, random.uniform() * residuals[i])) candidates.accept(i);
       }
       return candidates.commit();
     },

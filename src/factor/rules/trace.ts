@@ -2,13 +2,15 @@
  * The pivot that lowers the trace the most: the largest ‖r‖² / d, where r is the candidate's column of K − L Lᵀ
  * and d its residual. Candidates are drawn in proportion to the residual, and ‖r‖² is estimated on probe rows.
  */
-import { BLOCK } from '../../backends/backend.js';
-import { columnRange, concatenate, range, row, takeRows, type Matrix } from '../../core/matrix.js';
+import { BLOCK, type Draws } from '../../backends/backend.js';
+import { columnRange, concatenate, range, row, type Matrix } from '../../core/matrix.js';
+import { firstNonFinite } from '../../core/points.js';
 import type { Task } from '../../core/task.js';
-import type { Random, Sampler } from '../../linalg/random.js';
+import { nonFiniteKernel } from '../../kernels/program.js';
+import type { Random } from '../../linalg/random.js';
 import { scale } from '../../linalg/vector.js';
 import type { Factorization, PivotRule } from '../factorization.js';
-import { argmax, Candidates, distinct, residualSampler } from './candidates.js';
+import { argmax, Candidates, distinct, drawRows } from './candidates.js';
 
 /** For each block. More of either lowers the error a little, at a cost that does not depend on N. */
 const CANDIDATES = 512;
@@ -31,10 +33,11 @@ export function traceRule(random: Random): PivotRule {
   const spent = new Set<number>();
   return {
     async round(f, count, _, task) {
-      const { sampler } = await residualSampler(f, spent);
-      if (sampler.total === 0) return undefined;
-      const candidates = await Candidates.gather(f, distinct(sampler.systematic(CANDIDATES, random)), spent);
-      select(candidates, await sketch(f, candidates, sampler, random, task), count, f.matrix.rounding.floor);
+      const fractions = Float64Array.of(...random.evenlySpaced(CANDIDATES), ...random.evenlySpaced(PROBES));
+      const draws = await drawRows(f, fractions, spent);
+      if (draws.total === 0) return undefined;
+      const candidates = await Candidates.gather(f, distinct(draws.rows.subarray(0, CANDIDATES)), spent);
+      select(candidates, await sketch(f, candidates, draws, task), count, f.matrix.rounding.floor);
       return candidates.commit();
     },
   };
@@ -43,22 +46,22 @@ export function traceRule(random: Random): PivotRule {
 async function sketch(
   f: Factorization,
   candidates: Candidates,
-  sampler: Sampler,
-  random: Random,
+  { rows: drawn, residuals, total }: Draws,
   task: Task,
 ): Promise<Sketch> {
   const { operator, features, weights, largest } = f.matrix;
   const size = candidates.indices.length;
-  const probes = distinct(Uint32Array.of(...candidates.indices, ...sampler.systematic(PROBES, random)));
+  const probes = distinct(Uint32Array.of(...candidates.indices, ...drawn.subarray(CANDIDATES)));
+  const masses = new Map(Array.from(drawn, (i, k) => [i, residuals[k] * (weights?.[i] ?? 1)]));
   // A candidate's column is largest in its own row, so those rows are counted exactly. Each other probe stands for
   // 1 / (the chance that it was drawn) rows.
-  const chance = (i: number): number => Math.min(1, (PROBES * sampler.masses[i]) / sampler.total);
+  const chance = (i: number): number => Math.min(1, (PROBES * (masses.get(i) as number)) / total);
   const importance = Float64Array.from(
     probes,
     (i, k) => (weights?.[i] ?? 1) / (k < size ? 1 : chance(i)) / largest,
   );
   const factor = concatenate([candidates.gathered, await f.store.gather(probes.subarray(size), f.rank)]);
-  const rows = { features: takeRows(features, probes), factor };
+  const rows = { features: features.take(probes), factor };
   const staged = [f.rank, f.rank + size] as const;
   f.count(probes.length - size, f.rank, 0);
   f.count(probes.length, f.rank * Math.ceil(size / BLOCK), size);
@@ -81,6 +84,8 @@ function select(candidates: Candidates, { block, products }: Sketch, count: numb
   const [residuals, norms] = [block, products].map(({ data }) =>
     new Float64Array(size).map((_, i) => data[i * size + i]),
   );
+  const bad = firstNonFinite(norms);
+  if (bad >= 0) throw nonFiniteKernel(NaN, candidates.indices[bad]);
   const open = new Uint8Array(size).fill(1);
   const updates: Update[] = [];
   while (updates.length < count) {

@@ -9,6 +9,7 @@ import type { RuleName } from '../../factor/pivoting.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import type { Random } from '../../linalg/random.js';
 import type { Engine } from '../../operators/engine.js';
+import type { BufferTarget } from '../../operators/resident.js';
 import type { Header, Reader, Section } from '../file/container.js';
 import type { LogLikelihood, MethodName } from '../model.js';
 
@@ -58,7 +59,7 @@ export interface Prediction {
   variance?: Float64Array;
 }
 
-/** It holds nothing on a backend between calls, so it outlives a lost device or worker. */
+/** What it holds on a backend between calls is only a cache, so it outlives a lost device or worker. */
 export interface Posterior {
   readonly method: MethodName;
   readonly context: Context;
@@ -71,6 +72,10 @@ export interface Posterior {
   /** Where it falls short of accuracy.ts. */
   readonly warnings: string[];
   predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction>;
+  /** Predicts into a buffer of the device that it runs on, or says that it cannot. */
+  predictInto?(x: Matrix, target: BufferTarget, task: Task): Promise<boolean>;
+  /** Empties its cache. */
+  release?(): void;
   /** Joint draws less their mean, one in each column. */
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix>;
   /** Some rows' y, with its noise, each given all the other rows. */
@@ -80,6 +85,8 @@ export interface Posterior {
    * observations with them instead, for another method to take.
    */
   updated(more: Observations, task: Task): Promise<Conditioned | Observations>;
+  /** The same posterior, with this engine on the CPU for what a GPU did. */
+  movedTo(engine: Engine, task: Task): Promise<Posterior>;
   /** Its part of the model file. */
   section(): Section;
 }

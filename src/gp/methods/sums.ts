@@ -1,6 +1,6 @@
 /** All that a low-rank GP needs to know of its data, whatever their number, and what follows from that. */
-import { asColumn, paste, row, zeros, type Floats, type Matrix } from '../../core/matrix.js';
-import { reciprocals, valueAt, weighted } from '../../core/per-row.js';
+import { asColumn, paste, row, zeros, type Matrix } from '../../core/matrix.js';
+import { reciprocals, valueAt, weighted, type PerRow } from '../../core/per-row.js';
 import type { Factorization } from '../../factor/factorization.js';
 import { factorCore } from '../../factor/woodbury.js';
 import type { Arena } from '../../linalg/blocked.js';
@@ -46,7 +46,7 @@ export function extendedSums({ gram, projection, totals }: Sums, rank: number): 
 export async function addRows(
   sums: Sums,
   store: FactorStore,
-  diagonal: Floats,
+  diagonal: PerRow,
   { y, noise }: Omit<Observations, 'x'>,
 ): Promise<Float64Array> {
   const columns = [0, sums.projection.length] as const;
@@ -61,7 +61,7 @@ export async function addRows(
     totals.squares += weight * y[i] ** 2;
     totals.unexplained += terms[i] = weight * Math.max(terms[i], 0);
     totals.worst = Math.max(totals.worst, terms[i]);
-    totals.prior += weight * diagonal[i];
+    totals.prior += weight * valueAt(diagonal, i);
   }
   totals.logNoise += typeof noise === 'number' ? y.length * Math.log(noise) : total(noise.map(Math.log));
   return terms;

@@ -25,6 +25,29 @@ const eachKernel = kernels.flatMap(({ name, kernel, matrix }) =>
 );
 
 export default {
+  async 'the whole of L, its chunks and its rows agree'({ factor }) {
+    for (const [rows, rank] of [
+      [1, 1],
+      [9, 0],
+      [261, 3],
+      [1031, 70],
+    ]) {
+      const f = await factor(randomPoints('normal', rows, 5), rbf({ variance: 7 }), { rank });
+      const [expected, whole, chunks] = [
+        await f.rows(sequence(rows, (i) => i)),
+        await f.matrix(),
+        await f.chunks(),
+      ];
+      same(whole.shape, [rows, rank]);
+      near(whole, expected, 0);
+      same(
+        chunks.reduce((sum, { shape }) => sum + shape[0], 0),
+        rows,
+      );
+      near(chunks, expected, 0);
+    }
+  },
+
   async 'every kernel reproduces its own formula'({ factor, tolerance }) {
     for (const [name, kernel] of Object.entries(exampleKernels(3))) {
       const l = rowsOf(await (await factor(points, kernel, { tolerance: 0 })).matrix());

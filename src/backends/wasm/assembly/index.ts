@@ -1,6 +1,6 @@
 export { addGram } from './gram';
 export { append, stage } from './append';
-export { pack, readRow, writeRow } from './copies';
+export { pack, readRow, readTiles, writeRow } from './copies';
 export { select } from './layout';
 export { spin } from './micro';
 export { kernelProduct, multiply } from './products';

@@ -2,10 +2,9 @@
 import { PivcholError } from '../../../core/errors.js';
 import { asColumn, range, rowsOf, type Floats, type Matrix } from '../../../core/matrix.js';
 import { leastOf, valueAt } from '../../../core/per-row.js';
-import { firstNonFinite } from '../../../core/points.js';
 import type { Task } from '../../../core/task.js';
 import { indefinite } from '../../../factor/factorization.js';
-import { nonFiniteKernel } from '../../../kernels/program.js';
+import { finiteValues } from '../../../kernels/program.js';
 import { factorRows, inverseDiagonal, type Arena } from '../../../linalg/blocked.js';
 import type { Random } from '../../../linalg/random.js';
 import { diagonalOf, logDeterminant, solveLower, solveUpper } from '../../../linalg/triangular.js';
@@ -167,9 +166,11 @@ export class DensePosterior extends ExactBase implements Posterior {
     await basis.stream(x, 'variance', task, async (features, start) =>
       variance.set(await basis.residuals(features, operator.diagonal(features), task), start),
     );
-    const bad = firstNonFinite(variance);
-    if (bad >= 0) throw nonFiniteKernel(variance[bad], bad);
-    return { mean, variance: variance.map((value) => Math.max(value, 0)) };
+    return { mean, variance: finiteValues(variance).map((value) => Math.max(value, 0)) };
+  }
+
+  async movedTo(engine: Engine): Promise<Posterior> {
+    return new DensePosterior({ ...this.context, engine }, this.engine, this.state, this.factor);
   }
 
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {

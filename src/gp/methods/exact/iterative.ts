@@ -151,6 +151,14 @@ export class IterativePosterior extends ExactBase implements Posterior {
     return withoutRows(await plainPredictor(this.context, this.state, task), this.state, rows, task);
   }
 
+  movedTo(engine: Engine): Promise<Posterior> {
+    return IterativePosterior.open(
+      { ...this.context, engine },
+      this.engine.isGpu ? engine : this.engine,
+      this.state,
+    );
+  }
+
   updated(more: Observations, task: Task): Promise<Conditioned> {
     const { context, engine, state, count } = this;
     const keepsPivots = more.y.length <= SMALL_UPDATE * count && state.pivots.length > 0;

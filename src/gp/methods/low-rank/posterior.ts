@@ -3,17 +3,19 @@
  * f = lᵀβ + e. The weights β have prior N(0, I) and posterior N(A⁻¹LᵀWy, A⁻¹), with A = I + LᵀWL. The part e that the
  * factor leaves unexplained keeps its prior, whose variance is the point's residual.
  */
+import type { Block } from '../../../backends/backend.js';
 import { invalid } from '../../../core/errors.js';
 import { asColumn, concatenate, take, type Matrix } from '../../../core/matrix.js';
 import { joinValues, valueAt, type PerRow } from '../../../core/per-row.js';
-import { firstNonFinite } from '../../../core/points.js';
 import type { Task } from '../../../core/task.js';
 import { factorCore } from '../../../factor/woodbury.js';
-import { nonFiniteKernel } from '../../../kernels/program.js';
+import { finiteValues } from '../../../kernels/program.js';
+import { isStationary } from '../../../kernels/structure.js';
 import type { Random } from '../../../linalg/random.js';
 import { solveUpper, timesLower } from '../../../linalg/triangular.js';
 import { Basis } from '../../../operators/basis.js';
 import type { Engine } from '../../../operators/engine.js';
+import type { BufferTarget, ResidentPredictor } from '../../../operators/resident.js';
 import { ROUNDING } from '../../../operators/rounding.js';
 import {
   ALLOWED_ERROR,
@@ -55,6 +57,7 @@ export class LowRankPosterior implements Posterior {
   /** The rows, which only a fit has. They serve `leaveOneOut`, and are never saved. */
   fitted?: Observations;
   private whitened?: Basis;
+  private readonly resident?: ResidentPredictor;
 
   static async open(
     context: Context,
@@ -85,7 +88,11 @@ export class LowRankPosterior implements Posterior {
     private readonly working: LowRankState,
     private readonly basis: Basis,
     readonly solution: Solution,
-  ) {}
+  ) {
+    const triangles = async (forVariances: boolean): Promise<Iterable<Block>[]> =>
+      (forVariances ? [basis, await this.whitenedBasis()] : [basis]).map((own) => own.blocks());
+    if (basis.rank > 0) this.resident = basis.operator.resident({ weights: solution.weights, triangles });
+  }
 
   get inducingPoints(): Matrix {
     return this.state.pivots;
@@ -125,19 +132,43 @@ export class LowRankPosterior implements Posterior {
     ];
   }
 
-  async predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction> {
+  async predict(x: Matrix, wantsVariance: boolean, task: Task): Promise<Prediction> {
+    const total = (unexplained: number, learned: number, prior: number): number =>
+      Math.min(unexplained + learned, prior);
+    if (!this.resident)
+      return {
+        mean: await this.means(x, task),
+        variance: wantsVariance ? await this.variances(x, total, task) : undefined,
+      };
+    const { mean, variance } = await this.resident.predict(x, wantsVariance, task);
+    return { mean: finiteValues(mean), variance: variance && finiteValues(variance) };
+  }
+
+  async predictInto(x: Matrix, target: BufferTarget, task: Task): Promise<boolean> {
+    // Nothing comes back to be checked, so the kernel must be one that is finite everywhere.
+    if (!this.resident?.canWrite || !isStationary(this.context.kernel)) return false;
+    await this.resident.write(x, target, task);
+    return true;
+  }
+
+  release(): void {
+    this.resident?.dispose();
+  }
+
+  private async means(x: Matrix, task: Task): Promise<Float64Array> {
     const { operator, features } = this.basis;
-    const mean = (await operator.product(x, features, asColumn(this.solution.weights), 'mean', task))
+    return (await operator.product(x, features, asColumn(this.solution.weights), 'mean', task))
       .data as Float64Array;
-    if (!variance) return { mean };
-    return {
-      mean,
-      variance: await this.variances(
-        x,
-        (unexplained, learned, prior) => Math.min(unexplained + learned, prior),
-        task,
-      ),
-    };
+  }
+
+  /** With the triangle T C in place of T, a point's coordinates l become C⁻¹ l. */
+  private async whitenedBasis(): Promise<Basis> {
+    const { basis, working, solution } = this;
+    return (this.whitened ??= new Basis(
+      basis.operator,
+      basis.features,
+      await timesLower(working.triangle, solution.core),
+    ));
   }
 
   /** `combine` gets each point's residual, its lᵀA⁻¹l, its prior variance and its row. */
@@ -146,14 +177,7 @@ export class LowRankPosterior implements Posterior {
     combine: (unexplained: number, learned: number, prior: number, i: number) => number,
     task: Task,
   ): Promise<Float64Array> {
-    const { basis, working, solution } = this;
-    // With the triangle T C in place of T, a point's coordinates l become C⁻¹ l.
-    this.whitened ??= new Basis(
-      basis.operator,
-      basis.features,
-      await timesLower(working.triangle, solution.core),
-    );
-    const { whitened } = this;
+    const [{ basis }, whitened] = [this, await this.whitenedBasis()];
     const result = new Float64Array(x.shape[0]);
     await basis.stream(x, 'variance', task, async (features, start) => {
       const prior = basis.operator.diagonal(features);
@@ -164,9 +188,7 @@ export class LowRankPosterior implements Posterior {
       for (let i = 0; i < prior.length; i++)
         result[start + i] = combine(Math.max(residuals[i], 0), norms[i], prior[i], start + i);
     });
-    const bad = firstNonFinite(result);
-    if (bad >= 0) throw nonFiniteKernel(result[bad], bad);
-    return result;
+    return finiteValues(result);
   }
 
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
@@ -176,7 +198,7 @@ export class LowRankPosterior implements Posterior {
 
   /** y less the posterior mean. */
   async misfits({ x, y }: Observations, task: Task): Promise<Float64Array> {
-    const { mean } = await this.predict(x, false, task.silent());
+    const mean = await this.means(x, task.silent());
     for (let i = 0; i < y.length; i++) mean[i] = y[i] - mean[i];
     return mean;
   }
@@ -225,6 +247,12 @@ export class LowRankPosterior implements Posterior {
     }
     const data = rowsOfData(this.fitted, rows);
     return this.leftOut(data, await this.misfits(data, task), task);
+  }
+
+  async movedTo(engine: Engine): Promise<Posterior> {
+    const { context, state, noise, fitted } = this;
+    const own = this.engine.isGpu ? engine : this.engine;
+    return Object.assign(await LowRankPosterior.open({ ...context, engine }, own, state, noise), { fitted });
   }
 
   async updated(more: Observations, task: Task): Promise<Conditioned> {

@@ -2,6 +2,7 @@
  * K + noise = L Lᵀ + R, with Vecchia's approximation of R. A query is regressed on its neighbours under R, and the part
  * of its row of L that they do not account for takes the posterior of L's weights.
  */
+import { Cache } from '../../../backends/cache.js';
 import type { Matrix } from '../../../core/matrix.js';
 import { leastOf, type PerRow } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
@@ -86,6 +87,7 @@ export class NeighbourPosterior implements Posterior {
   readonly noise: PerRow;
   readonly inducingPoints: Matrix;
   readonly warnings: string[];
+  private readonly cache: Required<Neighbourhood>['cache'];
 
   static async open(
     context: Context,
@@ -121,6 +123,7 @@ export class NeighbourPosterior implements Posterior {
       state.noise,
       state.factor.pivots,
     ];
+    this.cache = new Cache(engine.backend.budget);
     this.warnings = roundingWarnings(
       engine.precision,
       roundingError(engine.precision, { ratio: state.ratio, weights: 0 }),
@@ -134,7 +137,12 @@ export class NeighbourPosterior implements Posterior {
   }
 
   predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction> {
-    return predict(this.predictor, x, variance, task);
+    const { predictor, cache } = this;
+    return predict({ ...predictor, neighbourhood: { ...predictor.neighbourhood, cache } }, x, variance, task);
+  }
+
+  release(): void {
+    this.cache.dispose();
   }
 
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix> {
@@ -167,6 +175,18 @@ export class NeighbourPosterior implements Posterior {
       whitened: [before.whitened[0], withReplicates(sums, all, recent)],
     };
     return (await NeighbourPosterior.open(context, state, settled, neighbourhood)).checked(this.count, task);
+  }
+
+  async movedTo(engine: Engine, task: Task): Promise<Posterior> {
+    const [context, { state, settled }] = [{ ...this.context, engine }, this];
+    const { neighbourhood } = await layOut(
+      context,
+      this.engine.isGpu ? engine : this.engine,
+      state,
+      settled,
+      task,
+    );
+    return NeighbourPosterior.open(context, state, settled, neighbourhood);
   }
 
   section(): Section {

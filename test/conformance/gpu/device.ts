@@ -1,26 +1,46 @@
-// What only a GPU can get wrong. `newDevice` gives a real device that the case may destroy.
+// A device's shaders, shards and loss.
 import { createBackend, customKernel, fitGP, matern, pivotedCholesky, rbf } from 'pivchol';
-import { randomPoints } from '../../src/check/index.ts';
-import { near, ok, rejects, same } from '../support/assert.ts';
-import { watch } from '../../scripts/watch.js';
+import { randomPoints } from '../../../src/check/index.ts';
+import { near, ok, rejects, same } from '../../support/assert.ts';
+import { watch } from '../../../scripts/watch.js';
 
 const x = randomPoints('normal', 3000, 4);
 
-export const gpuCases = (newDevice) => ({
-  async 'gpu: new hyperparameters, sizes and schedules compile nothing'({ factor, seen }) {
+export default (newDevice) => ({
+  async 'new hyperparameters, sizes and schedules compile nothing'({ factor, seen }) {
     await factor([1, 2, 3], matern(), { rank: 2 });
     const { shaders } = seen;
     await factor(x, matern({ lengthscale: [1, 2, 1e-4, 4], variance: 9 }), { rank: 70 });
     same(seen.shaders, shaders, 'the count of shaders');
   },
 
-  async 'gpu: there is one readback for many steps'({ factor }) {
-    for (const schedule of ['stepwise', 'blocked']) {
-      ok((await factor(x, rbf(), { rank: 128, schedule })).stats.readbacks <= 12, 'few readbacks');
+  async 'residuals come back whole when one buffer cannot hold them'({ factor, backendWith }) {
+    // Under this limit a buffer holds 2¹⁶ numbers.
+    const [many, backend] = [randomPoints('normal', 70_000, 1), await backendWith({ memoryLimit: 2 ** 21 })];
+    const f = await factor(many, rbf(), { backend, rank: 1 });
+    near(
+      await f.residuals(),
+      many.data.map((value) => 1 - Math.exp(-((value - many.data[0]) ** 2))),
+      1e-5,
+    );
+  },
+
+  async 'wgsl that gives NaN is invalid input, in any row'({ factor, solve }) {
+    const kernel = customKernel({
+      js: (a, b) => Math.exp(-Math.abs(a[0] - b[0])),
+      wgsl: 'bitcast<f32>(bitcast<u32>(exp(-abs(a[0] - b[0]))) | select(0u, 0x7fc00000u, a[0] == 7 || b[0] == 7))',
+    });
+    for (const points of [
+      [7, 0, 1],
+      [0, 1, 2, 3, 4, 5, 6, 7, 8],
+    ]) {
+      for (const pivoting of ['greedy', 'random', 'trace', 'farthest'])
+        await rejects(factor(points, kernel, { pivoting, rank: 3 }), 'invalid-input', /NaN/);
+      await rejects(solve(points, kernel, points, { noise: 1, rank: 0 }), 'invalid-input', /NaN/);
     }
   },
 
-  async 'gpu: shards that split as the rank grows keep their rows'({ factor, backendWith, seen }) {
+  async 'shards that split as the rank grows keep their rows'({ factor, backendWith, seen }) {
     const backend = await backendWith({ memoryLimit: 4e6 });
     const f = await factor(x, rbf(), { backend, rank: 10 });
     await f.extend({ rank: 200 });
@@ -31,13 +51,13 @@ export const gpuCases = (newDevice) => ({
     near(await f.solve(b, 1), await whole.solve(b, 1), 1e-4);
   },
 
-  async 'gpu: what it cannot run is refused, not passed on'({ factor }) {
+  async 'what it cannot run is refused, not passed on'({ factor }) {
     await rejects(factor(x, rbf(), { precision: 'f64' }), 'invalid-input', /f64/);
     await rejects(factor(x, customKernel({ js: () => 1 })), 'invalid-input', /wgsl/);
     await rejects(
       factor(x, customKernel({ js: () => 1, wgsl: 'nonesuch(a)' })),
       'invalid-input',
-      /unresolved.*nonesuch/s,
+      /does not compile.*nonesuch/s,
     );
     await rejects(
       factor(x, customKernel({ js: () => 1, wgsl: 'a[0] * b[0]' })),
@@ -46,7 +66,7 @@ export const gpuCases = (newDevice) => ({
     );
   },
 
-  async 'gpu: a lost device rejects the call and frees its buffers'() {
+  async 'a lost device rejects the call and frees its buffers'() {
     const device = await newDevice();
     const seen = watch(device);
     const backend = await createBackend({ kind: 'webgpu', device });
@@ -58,7 +78,7 @@ export const gpuCases = (newDevice) => ({
     same(seen.buffers.size, 0, 'live buffers');
   },
 
-  async "gpu: the library's own device is replaced after a loss, and models carry on"() {
+  async "the library's own device is replaced after a loss, and models carry on"() {
     const prototype = Object.getPrototypeOf(await newDevice());
     const { createCommandEncoder } = prototype;
     const backend = await createBackend({ kind: 'webgpu' });

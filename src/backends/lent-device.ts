@@ -1,0 +1,52 @@
+/** Results in a caller's GPU buffers, when they were computed somewhere else. */
+import { invalid, PivcholError } from '../core/errors.js';
+import type { Floats, Matrix } from '../core/matrix.js';
+import { firstNonFinite } from '../core/points.js';
+
+/** STORAGE, VERTEX, COPY_DST and COPY_SRC. */
+export const SHARED_USAGE = 128 | 32 | 8 | 4;
+
+/** Consecutive rows of a matrix, row-major in f32. */
+export interface GpuRows {
+  buffer: GPUBuffer;
+  shape: Matrix['shape'];
+}
+
+/** Whether a backend's values, which are of order 1, can be multiplied by this in f32. */
+export function isModerate(gain: number): boolean {
+  return gain > 1e-15 && gain < 1e15;
+}
+
+export async function writeSingles(
+  device: GPUDevice,
+  buffer: GPUBuffer,
+  offset: number,
+  values: Floats,
+): Promise<void> {
+  const singles = (
+    values instanceof Float32Array ? values : new Float32Array(values)
+  ) as Float32Array<ArrayBuffer>;
+  const bad = firstNonFinite(singles);
+  if (bad >= 0) throw invalid(`${values[bad]} is too large for a GPU buffer's f32; rescale the data.`);
+  device.pushErrorScope('validation');
+  device.queue.writeBuffer(buffer, offset, singles);
+  const error = await device.popErrorScope();
+  if (error)
+    throw invalid(
+      `the buffer must be a live, unmapped one of the lent device, with COPY_DST. ${error.message}`,
+    );
+}
+
+export async function uploadRows(device: GPUDevice, { data, shape }: Matrix): Promise<GpuRows> {
+  device.pushErrorScope('out-of-memory');
+  const buffer = device.createBuffer({ label: 'pivchol rows', size: 4 * data.length, usage: SHARED_USAGE });
+  try {
+    const error = await device.popErrorScope();
+    if (error) throw new PivcholError('out-of-memory', `the GPU is out of memory. ${error.message}`);
+    await writeSingles(device, buffer, 0, data);
+    return { buffer, shape };
+  } catch (error) {
+    buffer.destroy();
+    throw error;
+  }
+}
