@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { launchBrowser, serve } from '../scripts/browser.js';
 import { UserProject } from '../scripts/user-project.js';
 
-const TARGET = 60_000;
+const TARGET = 50_000;
 
 const APP = {
   'index.html': '<!doctype html><script type="module" src="/main.js"></script>',
@@ -42,7 +42,7 @@ try {
   show('All chunks', total(sizes.keys()));
   for (const backend of ['webgpu', 'wasm'])
     show(`Fetched with backend '${backend}'`, total(await fetchedBy(browser, server.url, backend)));
-  show('Target', TARGET);
+  show('Target for what is fetched', TARGET);
 } finally {
   await Promise.all([browser.close(), server.close()]);
   project.remove();

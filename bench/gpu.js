@@ -36,7 +36,7 @@ async function schedules(backend, workload) {
   ];
   table(
     workload.name,
-    ['Schedule', 'Time', 'L read', 'Dispatches', 'Readbacks'],
+    ['Schedule', 'Time', 'L read, by formula', 'Dispatches', 'Readbacks'],
     [...Object.entries(runs).map(row), ['ratio', ...ratios.map(times), '', '']],
   );
 }
@@ -81,8 +81,8 @@ async function tensorFlow(backend, device) {
   demand(Math.abs(theirs.traceError / ours.traceError - 1) < 0.2, "TensorFlow.js's error");
   table(
     workload.name,
-    ['pivchol', 'TensorFlow.js', 'Ratio'],
-    [[seconds(ours.seconds), seconds(theirs.seconds), times(theirs.seconds / ours.seconds)]],
+    ['pivchol', 'TensorFlow.js', 'Ratio', 'Its best form'],
+    [[seconds(ours.seconds), seconds(theirs.seconds), times(theirs.seconds / ours.seconds), theirs.form]],
   );
 }
 

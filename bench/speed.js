@@ -6,6 +6,7 @@ const onCpu = (name) => [name, () => inFreshProcess('cpu.js', name)];
 const onGpu = (name, env) => [name, () => inFreshProcess('dawn.js', 'onDawn', [name], env())];
 const PARTS = Object.fromEntries([
   ...['peers', 'threads', 'scale', 'rules', 'farthest'].map(onCpu),
+  ...['host', 'pauses'].map((name) => [name, () => inFreshProcess('host.js', name)]),
   onGpu('hardware', withoutDriver),
   ...['swiftshader', 'llvmpipe'].map((name) => onGpu(name, () => adapterEnv(name))),
 ]);
