@@ -143,8 +143,9 @@ export class Tiles {
   }
 
   protected reserve(rank: number): void {
+    // With an odd number of tiles from slab to slab, a tile's parts do not all fall in the same few sets of the cache.
     while (this.slabs.length * SLAB < rank)
-      this.slabs.push(this.allocate(roundUp(this.tiles, 2) * SLAB * COLUMN_BYTES));
+      this.slabs.push(this.allocate((roundUp(this.tiles, 2) + 1) * SLAB * COLUMN_BYTES));
     this.heap.words(this.at.slabs, this.slabs.length).set(this.slabs);
   }
 
