@@ -76,8 +76,10 @@ export function wasm() {
     resolveId: (id) => (id.startsWith(ID) ? `\0${id}` : null),
     async load(id) {
       if (id === `\0${ID}/neighbours`) return `export const binaries = ${await binaries('neighbours')};`;
-      if (id !== `\0${ID}`) return null;
-      return `export const binaries = ${await binaries('index')};\nexport const workerSource = ${JSON.stringify(await workerSource())};`;
+      if (id === `\0${ID}/worker`)
+        return `export const workerSource = ${JSON.stringify(await workerSource())};`;
+      if (!id.startsWith(`\0${ID}/`)) return null;
+      return `export const builds = ${JSON.stringify(JSON.parse(await binaries('index'))[basename(id)])};`;
     },
   };
 }

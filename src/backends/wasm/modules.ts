@@ -1,12 +1,17 @@
-import { binaries } from 'virtual:pivchol-wasm';
+import * as single from 'virtual:pivchol-wasm/f32';
 import { messageOf, PivcholError } from '../../core/errors.js';
 import type { Precision } from '../../core/matrix.js';
 
 const modules: Partial<Record<Precision, Promise<WebAssembly.Module>>> = {};
 
 /** The compiled module, with fused multiply-adds if the runtime has relaxed SIMD. Workers share it. */
-export function loadModule(precision: Precision): Promise<WebAssembly.Module> {
-  return (modules[precision] ??= compileModule(binaries[precision]));
+export async function loadModule(precision: Precision): Promise<WebAssembly.Module> {
+  // A page that only factors seldom needs f64, so it is a chunk of its own.
+  if (precision === 'f64' && !modules.f64) {
+    const { builds } = await import('virtual:pivchol-wasm/f64');
+    modules.f64 ??= compileModule(builds);
+  }
+  return (modules[precision] ??= compileModule(single.builds));
 }
 
 export async function compileModule(builds: [relaxed: string, plain: string]): Promise<WebAssembly.Module> {

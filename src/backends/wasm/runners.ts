@@ -1,5 +1,5 @@
 /** The threads that shards run on: the caller's own, or workers. They share no memory, so no page needs isolation. */
-import { workerSource } from 'virtual:pivchol-wasm';
+import { workerSource } from 'virtual:pivchol-wasm/worker';
 import { disposed, messageOf, PivcholError, type ErrorCode } from '../../core/errors.js';
 import { breathe } from '../../core/task.js';
 import { nodeModule } from '../runtime.js';

@@ -20,6 +20,7 @@ export const FACTOR_SHADERS = [
   'panel',
   'substitute',
   'survey',
+  'widen',
 ] as const satisfies ShaderName[];
 
 export interface Binding {
@@ -49,12 +50,14 @@ export function uploadTerms(stream: Stream, expression: Expression): GPUBuffer {
 
 export class Dispatcher {
   private readonly buffers: Buffers;
+  private readonly shared: Params;
 
   constructor(
     private readonly binding: Binding,
     readonly stream: Stream,
     readonly shards: Shards,
   ) {
+    this.shared = { factor: shards.factor, distances: Number(binding.distances), stride: BLOCK / 4 };
     this.buffers = {
       terms: uploadTerms(stream, binding.expression),
       state: stream.allocate('state', 4 * STATE.words),
@@ -66,10 +69,14 @@ export class Dispatcher {
   }
 
   run(name: keyof Binding['pipelines'], shard: Shard, params: Params, groups: number[], work?: number): void {
-    const { pipelines, distances } = this.binding;
-    const shared = { factor: this.shards.factor, distances: Number(distances), stride: BLOCK / 4 };
-    const buffers = { ...this.buffers, rows: shard.rows };
-    this.stream.dispatch(pipelines[name], buffers, { ...shared, ...shard, ...params }, groups, work);
+    this.buffers.rows = shard.rows;
+    this.stream.dispatch(
+      this.binding.pipelines[name],
+      this.buffers,
+      [this.shared, shard, params],
+      groups,
+      work,
+    );
   }
 
   pass(part: keyof typeof PASS, shard: Shard, rank: number): void {

@@ -98,23 +98,25 @@ struct State { cut: vec2u, count: u32, above: u32, settled: u32, pivots: array<u
 `;
 }
 
-function writeStruct(struct: Struct, values: object, view: DataView, offset: number): void {
-  for (const name in struct) {
-    const value = (values as Record<string, number | undefined>)[name] ?? 0;
-    if (struct[name] === 'u32') view.setUint32(offset, value, true);
-    else view.setFloat32(offset, value, true);
-    offset += 4;
-  }
+/** Makes a function that writes those fields that `values` has. */
+function writerOf(struct: Struct): (values: object, view: DataView, offset: number) => void {
+  const fields = new Map(Object.entries(struct).map(([name, type], i) => [name, { type, at: 4 * i }]));
+  return (values, view, offset) => {
+    for (const name in values) {
+      const field = fields.get(name);
+      const value = (values as Record<string, number | undefined>)[name] ?? 0;
+      if (field?.type === 'u32') view.setUint32(offset + field.at, value, true);
+      else if (field) view.setFloat32(offset + field.at, value, true);
+    }
+  };
 }
 
-export function writeParams(params: Params, view: DataView, offset: number): void {
-  writeStruct(PARAMS, params, view, offset);
-}
+export const writeParams = writerOf(PARAMS);
 
 export function encodeTerms(expression: Expression): Uint8Array {
   const view = new DataView(new ArrayBuffer(TERM_BYTES * (LIMITS.kernelTerms + 1)));
   termsOf(expression).forEach((term, i) =>
-    writeStruct(TERM, { ...term, start: FEATURES + term.start }, view, i * TERM_BYTES),
+    writerOf(TERM)({ ...term, start: FEATURES + term.start }, view, i * TERM_BYTES),
   );
   return new Uint8Array(view.buffer);
 }
@@ -126,9 +128,12 @@ export function toTiles(
   pitch: number,
   first: number,
 ): void {
-  for (let i = 0; i < rows; i++) {
-    const base = (Math.floor(i / TILE) * pitch + first) * TILE + (i % TILE);
-    for (let j = 0; j < columns; j++) tiles[base + j * TILE] = data[i * columns + j];
+  for (let i = 0; i < rows; i += TILE) {
+    const end = Math.min(i + TILE, rows) * columns;
+    for (let j = 0; j < columns; j++) {
+      let to = i * pitch + (first + j) * TILE;
+      for (let from = i * columns + j; from < end; from += columns) tiles[to++] = data[from];
+    }
   }
 }
 

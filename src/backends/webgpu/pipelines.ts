@@ -19,6 +19,7 @@ import rows from '../../../shaders/rows.wgsl?raw';
 import step from '../../../shaders/step.wgsl?raw';
 import substitute from '../../../shaders/substitute.wgsl?raw';
 import survey from '../../../shaders/survey.wgsl?raw';
+import widen from '../../../shaders/widen.wgsl?raw';
 import { invalid, messageOf, PivcholError } from '../../core/errors.js';
 import { termsOf, type Expression, type Term } from '../../kernels/program.js';
 import { declarations } from './layout.js';
@@ -35,6 +36,7 @@ const SHADERS = {
   panel: [panel],
   substitute: [column, substitute],
   survey: [survey],
+  widen: [widen],
   rows: [rows],
   draw: [draw],
   gram: [gram],

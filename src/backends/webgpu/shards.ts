@@ -14,6 +14,7 @@ import {
   toTiles,
   WEIGHT,
 } from './layout.js';
+import type { Pipeline } from './pipelines.js';
 import type { Region, Stream } from './stream.js';
 
 export interface Shard {
@@ -83,7 +84,7 @@ export class Shards {
   }
 
   /** Makes room for this many columns of L. If that fails, what the shards hold is intact. */
-  async reserve(rank: number): Promise<void> {
+  async reserve(rank: number, widen: Pipeline): Promise<void> {
     if (this.list.every(({ pitch }) => pitch >= this.factor + rank)) return;
     // Doubling bounds the copying by the size of L, but it stops at the rank asked for and at the budget.
     const capacity = this.list[0].pitch - this.factor;
@@ -103,14 +104,10 @@ export class Shards {
         this.stream.free(...parts.map((part) => part.rows));
         throw error;
       }
-      for (const { rows, tiles, firstTile } of parts) {
-        const offset = (firstTile - old.firstTile) * old.pitch * COLUMN_BYTES;
-        this.stream.copy(
-          { buffer: old.rows, bytes: old.pitch * COLUMN_BYTES, offset, count: tiles },
-          rows,
-          0,
-          pitch * COLUMN_BYTES,
-        );
+      for (const part of parts) {
+        const from = { offset: part.firstTile - old.firstTile, stride: old.pitch };
+        const groups = [part.tiles, Math.ceil(old.pitch / BLOCK)];
+        this.stream.dispatch(widen, { rows: part.rows, old: old.rows }, [part, from], groups);
       }
       this.list.splice(this.list.indexOf(old), 1, ...parts);
       this.stream.free(old.rows);

@@ -144,10 +144,11 @@ export class Stream {
     });
   }
 
-  dispatch(shader: Pipeline, buffers: Buffers, params: Params, groups: number[], work = 0): void {
+  /** Of several sets of params, the later override the earlier. */
+  dispatch(shader: Pipeline, buffers: Buffers, params: Params | Params[], groups: number[], work = 0): void {
     if (this.dispatches === MAX_DISPATCHES) this.submit();
     const offset = PARAMS_BYTES * this.dispatches++;
-    writeParams(params, this.params, offset);
+    for (const own of Array.isArray(params) ? params : [params]) writeParams(own, this.params, offset);
     const bound = shader.bindings.map(({ name }) =>
       name === 'params' ? this.paramsBuffer : (buffers[name] as GPUBuffer),
     );
@@ -237,7 +238,9 @@ export class Stream {
     if (commands.length === 0) return;
     [this.commands, this.dispatches] = [[], 0];
     this.scoped(() => {
-      device.queue.writeBuffer(this.paramsBuffer, 0, this.params.buffer, 0, dispatches * PARAMS_BYTES);
+      if (dispatches > 0)
+        device.queue.writeBuffer(this.paramsBuffer, 0, this.params.buffer, 0, dispatches * PARAMS_BYTES);
+      new Uint8Array(this.params.buffer, 0, dispatches * PARAMS_BYTES).fill(0);
       const encoder = device.createCommandEncoder({ label: 'pivchol' });
       let pass: GPUComputePassEncoder | undefined;
       for (const command of commands) {

@@ -155,7 +155,7 @@ export class GpuWorkspace implements Workspace {
   /** Starts a block of up to `count` columns at `rank`. */
   private async begin(rank: number, count: number): Promise<void> {
     this.rank = rank;
-    if (!this.binding.distances) await this.shards.reserve(rank + count);
+    if (!this.binding.distances) await this.shards.reserve(rank + count, this.binding.pipelines.widen);
     this.gpu.sized('block', 4 * BLOCK * roundUp(this.columnsAt(rank + count) + 4, 256));
     this.stream.clear(this.gpu.buffer('state'));
   }
