@@ -7,6 +7,7 @@ const onGpu = (name, env) => [name, () => inFreshProcess('dawn.js', 'onDawn', [n
 const PARTS = Object.fromEntries([
   ...['peers', 'threads', 'scale', 'rules', 'farthest'].map(onCpu),
   ...['host', 'pauses'].map((name) => [name, () => inFreshProcess('host.js', name)]),
+  ['baseline', () => inFreshProcess('dawn.js', 'baseline')],
   onGpu('hardware', withoutDriver),
   ...['swiftshader', 'llvmpipe'].map((name) => onGpu(name, () => adapterEnv(name))),
 ]);
