@@ -28,7 +28,10 @@ export async function peers() {
       timeFactor(workload, { backend, precision: workload.precision }, repeats),
     );
   }
-  await compare('Standard, with `matrix()`', standard(), (repeats) => withMatrix(standard(), repeats));
+  for (const method of ['matrix', 'chunks'])
+    await compare(`Standard, with \`${method}()\``, standard(), (repeats) =>
+      withCopy(standard(), method, repeats),
+    );
   await compare(
     'Standard, first call',
     standard(),
@@ -38,16 +41,18 @@ export async function peers() {
   table(`Greedy pivots on wasm, and in NumPy ${version ?? ''}`, ['Workload', 'wasm', 'NumPy', 'Ratio'], rows);
 }
 
-async function withMatrix({ x, kernel, rank }, repeats) {
+async function withCopy({ x, kernel, rank }, method, repeats) {
   const runs = [];
   while (runs.length < repeats) {
     const run = await timed(async () => {
       const factor = await pivotedCholesky(x, kernel, { rank, backend });
-      return { factor, matrix: await factor.matrix() };
+      return { factor, parts: [await factor[method]()].flat() };
     });
-    const { factor, matrix } = run.result;
+    const { factor, parts } = run.result;
     factor.dispose();
-    const traceError = 1 - matrix.data.reduce((sum, entry) => sum + entry * entry, 0) / x.shape[0];
+    let squares = 0;
+    for (const { data } of parts) for (let k = 0; k < data.length; k++) squares += data[k] ** 2;
+    const traceError = 1 - squares / x.shape[0];
     demand(Math.abs(traceError - factor.traceError) < 1e-5, 'the trace of L Lᵀ');
     runs.push({ seconds: run.seconds, traceError });
   }
