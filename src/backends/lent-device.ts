@@ -29,7 +29,8 @@ export async function writeSingles(
   const bad = firstNonFinite(singles);
   if (bad >= 0) throw invalid(`${values[bad]} is too large for a GPU buffer's f32; rescale the data.`);
   device.pushErrorScope('validation');
-  device.queue.writeBuffer(buffer, offset, singles);
+  // Deno crashes on an empty array.
+  if (singles.length > 0) device.queue.writeBuffer(buffer, offset, singles);
   const error = await device.popErrorScope();
   if (error)
     throw invalid(

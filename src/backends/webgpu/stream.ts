@@ -113,6 +113,8 @@ export class Stream {
   }
 
   write(buffer: GPUBuffer, data: ArrayBufferView, offset = 0): void {
+    // Deno crashes on an empty array.
+    if (data.byteLength === 0) return;
     // The queue would put this write ahead of commands that are recorded but not yet submitted.
     this.submit();
     this.scoped(() =>
