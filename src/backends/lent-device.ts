@@ -29,8 +29,14 @@ export async function writeSingles(
   const bad = firstNonFinite(singles);
   if (bad >= 0) throw invalid(`${values[bad]} is too large for a GPU buffer's f32; rescale the data.`);
   device.pushErrorScope('validation');
-  // Deno crashes on an empty array.
-  if (singles.length > 0) device.queue.writeBuffer(buffer, offset, singles);
+  // Writing nothing still checks the buffer, but Deno crashes on an empty array.
+  device.queue.writeBuffer(
+    buffer,
+    offset,
+    singles.length > 0 ? singles : new Float32Array(1),
+    0,
+    singles.length,
+  );
   const error = await device.popErrorScope();
   if (error)
     throw invalid(

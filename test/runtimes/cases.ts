@@ -5,7 +5,7 @@ import { ok } from '../support/assert.ts';
 
 /** Between them these compile every shader, and meet each fault of `auto`. */
 const SHORT =
-  /whole of L|^gpu: (what it cannot|a round|the rules|L reaches|predictions reach|a kernel product|after the first|.* moves auto|auto never)/;
+  /whole of L|^gpu: (what it cannot|a round|the rules|L reaches|predictions reach|a buffer that|a kernel product|after the first|.* moves auto|auto never)/;
 
 /** The conformance cases are too small for workers. */
 async function onWorkers() {
