@@ -4,7 +4,7 @@ import * as tf from '@tensorflow/tfjs-core';
 import { timed } from './report.js';
 
 /** Its tensors cannot be changed, so L grows by copying. In slabs of this many columns, only the last slab is copied. */
-const SLABS = [8, 32];
+const SLABS = [32, 128];
 
 /** vᵀA, for a column v. */
 const PRODUCTS = {

@@ -3,8 +3,8 @@ import { invalid, PivcholError } from '../core/errors.js';
 import type { Floats, Matrix } from '../core/matrix.js';
 import { firstNonFinite } from '../core/points.js';
 
-/** STORAGE, VERTEX, COPY_DST and COPY_SRC. */
-export const SHARED_USAGE = 128 | 32 | 8 | 4;
+const [COPY_SRC, COPY_DST, VERTEX, STORAGE] = [4, 8, 32, 128];
+export const SHARED_USAGE = STORAGE | VERTEX | COPY_DST | COPY_SRC;
 
 /** Consecutive rows of a matrix, row-major in f32. */
 export interface GpuRows {
@@ -29,7 +29,7 @@ export async function writeSingles(
   const bad = firstNonFinite(singles);
   if (bad >= 0) throw invalid(`${values[bad]} is too large for a GPU buffer's f32; rescale the data.`);
   device.pushErrorScope('validation');
-  // Writing nothing still checks the buffer, but Deno crashes on an empty array.
+  // Deno crashes on an empty array.
   device.queue.writeBuffer(
     buffer,
     offset,
@@ -38,9 +38,10 @@ export async function writeSingles(
     singles.length,
   );
   const error = await device.popErrorScope();
-  if (error)
+  // Deno does not look at the buffer of an empty write.
+  if (error || !(buffer.usage & COPY_DST))
     throw invalid(
-      `the buffer must be a live, unmapped one of the lent device, with COPY_DST. ${error.message}`,
+      `the buffer must be a live, unmapped one of the lent device, with COPY_DST. ${error?.message ?? ''}`.trim(),
     );
 }
 
