@@ -98,9 +98,9 @@ test('auto says why it stays on the CPU', async () => {
 test('auto takes a GPU only if it is hardware', async () => {
   const [gpu, auto] = [await createBackend({ kind: 'webgpu' }), await createBackend({ kind: 'auto' })];
   onTestFinished(() => [gpu, auto].forEach((backend) => backend.dispose()));
-  expect(auto.info).toMatchObject(
-    gpu.info.software ? { kind: 'wasm', reason: expect.stringMatching(/software/) } : { kind: 'webgpu' },
-  );
+  // Where there is no GPU's device file, it does not even ask for an adapter.
+  const reason = expect.stringMatching(/software|this machine has no GPU/);
+  expect(auto.info).toMatchObject(gpu.info.software ? { kind: 'wasm', reason } : { kind: 'webgpu' });
 });
 
 test("a JavaScript kernel sees the caller's exact coordinates, in f32 too", async () => {
