@@ -16,7 +16,27 @@ export { farthestPoints, type FarthestOptions, type FarthestPoints } from './fac
 export { pivotedCholesky } from './factor/pivoted-cholesky.js';
 export type { Pivoting } from './factor/pivoting.js';
 export type { Schedule } from './factor/rules/greedy.js';
-export { fitGP, fitHyperparameters, loadGP } from './gp/fit.js';
+export type { Warp } from './gp/encoding.js';
+export { fitGP, fitHyperparameters } from './gp/fit.js';
+export { fitClassifier } from './gp/kinds/classifier.js';
+export { fitCounts } from './gp/kinds/counts.js';
+export { fitOutputs } from './gp/kinds/outputs.js';
+export type {
+  Classifier,
+  ClassifierOptions,
+  CountModel,
+  CountOptions,
+  CountPredictions,
+  CountPredictOptions,
+  ExposureOptions,
+  Label,
+  Model,
+  OutputsModel,
+  OutputsOptions,
+  OutputsPredictions,
+  OutputsPredictOptions,
+} from './gp/kinds/types.js';
+export { loadGP, loadModel } from './gp/load.js';
 export type {
   FitOptions,
   GaussianProcess,
@@ -25,6 +45,7 @@ export type {
   MethodName,
   Names,
   PredictIntoOptions,
+  Predictions,
   PredictOptions,
   SampleOptions,
   UpdateOptions,

@@ -40,6 +40,10 @@ export function reciprocals(values: PerRow): PerRow {
   return mapValues(values, (value) => 1 / value);
 }
 
+export function totalOf(values: PerRow, rows: number): number {
+  return typeof values === 'number' ? rows * values : values.reduce((a, b) => a + b, 0);
+}
+
 export function leastOf(values: PerRow): number {
   return typeof values === 'number' ? values : values.reduce((a, b) => Math.min(a, b), Infinity);
 }

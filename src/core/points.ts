@@ -4,6 +4,7 @@ import { LIMITS } from './limits.js';
 import { zeros, type Floats, type Matrix } from './matrix.js';
 
 type Fields = Record<string, unknown>;
+type EntryTest = (entry: unknown) => entry is number;
 
 export function isArrayLike(value: unknown): value is ArrayLike<unknown> {
   if (typeof value !== 'object' || value === null || !('length' in value)) return false;
@@ -26,13 +27,18 @@ export function checkFinite({ data, shape: [, columns] }: Matrix, name: string):
 }
 
 /** The same, but it leaves a typed array's values for the caller to check. */
-export function copyPoints(value: unknown, name: string, { allowEmpty = false } = {}): Matrix {
+export function copyPoints(
+  value: unknown,
+  name: string,
+  { allowEmpty = false, allowNaN = false } = {},
+): Matrix {
+  const isEntry = allowNaN ? isFiniteOrNaN : isFiniteNumber;
   let matrix: Matrix;
-  if (hasShape(value)) matrix = fromShaped(value, name);
+  if (hasShape(value)) matrix = fromShaped(value, name, isEntry);
   else if (!isArrayLike(value)) {
     throw invalid(`${name} is ${show(value)}; pass an array of rows, a flat array, or { data, shape }.`);
-  } else if (isArrayLike(value[0])) matrix = fromRows(value, value[0].length, name);
-  else matrix = fromFlat(value, value.length, 1, name);
+  } else if (isArrayLike(value[0])) matrix = fromRows(value, value[0].length, name, isEntry);
+  else matrix = fromFlat(value, value.length, 1, name, isEntry);
   if (matrix.shape[0] === 0 && !allowEmpty) throw invalid(`${name} is empty; it needs at least one row.`);
   return matrix;
 }
@@ -87,6 +93,10 @@ function isFiniteNumber(value: unknown): value is number {
   return Number.isFinite(value);
 }
 
+function isFiniteOrNaN(value: unknown): value is number {
+  return Number.isFinite(value) || Number.isNaN(value);
+}
+
 function badEntry(name: string, value: unknown, row: number, column: number): Error {
   return invalid(
     `${name} has ${show(value)} in row ${row}, column ${column}; every value must be a finite number. ` +
@@ -94,7 +104,7 @@ function badEntry(name: string, value: unknown, row: number, column: number): Er
   );
 }
 
-function fromShaped(value: Fields, name: string): Matrix {
+function fromShaped(value: Fields, name: string, isEntry: EntryTest): Matrix {
   const { data, shape } = value;
   const sizes = isArrayLike(shape) && shape.length <= 2 ? Array.from(shape) : [];
   if (sizes.length === 0 || !sizes.every((size) => Number.isInteger(size) && (size as number) >= 0)) {
@@ -109,7 +119,7 @@ function fromShaped(value: Fields, name: string): Matrix {
       `${name}.data is ${show(data)}, but shape [${rows}, ${columns}] needs ${rows * columns} values.`,
     );
   }
-  return fromFlat(data, rows, columns, name);
+  return fromFlat(data, rows, columns, name, isEntry);
 }
 
 /** Knows the layout fields of ndarray, stdlib, TensorFlow.js and the .npy readers. */
@@ -123,10 +133,16 @@ function isRowMajor(value: Fields, rows: number, columns: number): boolean {
   return [value.order, value.layout].every((order) => typeof order !== 'string' || /^(c$|row)/i.test(order));
 }
 
-function fromFlat(values: ArrayLike<unknown>, rows: number, columns: number, name: string): Matrix {
+function fromFlat(
+  values: ArrayLike<unknown>,
+  rows: number,
+  columns: number,
+  name: string,
+  isEntry: EntryTest,
+): Matrix {
   checkSize(rows, columns, name);
   const isFloats = values instanceof Float32Array || values instanceof Float64Array;
-  const bad = isFloats ? -1 : Array.prototype.findIndex.call(values, (value) => !Number.isFinite(value));
+  const bad = isFloats ? -1 : Array.prototype.findIndex.call(values, (value) => !isEntry(value));
   if (bad >= 0) throw badEntry(name, values[bad], Math.floor(bad / columns), bad % columns);
   const data =
     values instanceof Float32Array ? new Float32Array(values) : new Float64Array(values as ArrayLike<number>);
@@ -139,7 +155,7 @@ export function firstNonFinite(values: Floats): number {
   return -1;
 }
 
-function fromRows(rows: ArrayLike<unknown>, columns: number, name: string): Matrix {
+function fromRows(rows: ArrayLike<unknown>, columns: number, name: string, isEntry: EntryTest): Matrix {
   checkSize(rows.length, columns, name);
   const matrix = zeros(rows.length, columns);
   for (let i = 0; i < rows.length; i++) {
@@ -151,7 +167,7 @@ function fromRows(rows: ArrayLike<unknown>, columns: number, name: string): Matr
     }
     for (let j = 0; j < columns; j++) {
       const value = point[j];
-      if (!isFiniteNumber(value)) throw badEntry(name, value, i, j);
+      if (!isEntry(value)) throw badEntry(name, value, i, j);
       matrix.data[i * columns + j] = value;
     }
   }

@@ -1,31 +1,25 @@
-/** The three ways to a model or its hyperparameters. */
-import { namesGpu, RUN_OPTIONS, type RunOptions } from '../backends/select.js';
-import { invalid, show } from '../core/errors.js';
+/** Fitting a regression, or only its hyperparameters. */
 import type { Points } from '../core/matrix.js';
-import { checkOptions } from '../core/options.js';
+import type { Task } from '../core/task.js';
 import { Engine } from '../operators/engine.js';
-import { decodeModel } from './file/model-file.js';
-import { GpHandle } from './gp-handle.js';
-import { readFit } from './input.js';
-import { coverageOf, findOutliers } from './likelihoods/gaussian.js';
+import { readFit, type FitInput } from './input.js';
+import { regressionOf } from './kinds/regression.js';
+import type { Latent } from './latent.js';
+import { coverageOf, findOutliers, NO_OUTLIERS } from './likelihoods/gaussian.js';
+import { LIKELIHOODS } from './likelihoods/index.js';
 import { condition, expectedWork } from './methods/index.js';
 import type { FitOptions, GaussianProcess, Hyperparameters } from './model.js';
-import { train } from './training/train.js';
+import { conditionOnReadings } from './sites/condition.js';
+import { trainRobustly, type RobustlyTrained } from './training/robust.js';
+import { train, type Trained } from './training/train.js';
 
 /** Gaussian process regression. With no options it fits its hyperparameters to raw, unscaled data. */
 export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOptions): Promise<GaussianProcess> {
   const input = readFit('fitGP', [x, y, options], false);
-  const { settings, mean, names } = input;
-  // Training is on the CPU, so it need not be done again if a GPU fails.
-  let trained: Awaited<ReturnType<typeof train>> | undefined;
-  return Engine.run(input.run, input.kernel, expectedWork(settings, input.x.shape), async (engine, task) => {
-    const { kernel, noise, ...notes } = (trained ??= await train(input, engine, task));
-    const data = { x: input.x, y: input.y, noise };
-    const conditioned = await condition({ engine, kernel, settings, trained: input.fitKernel }, data, task);
-    const outliers = await findOutliers(data, conditioned);
-    const coverage = coverageOf(conditioned.leftOut);
-    return GpHandle.of({ posterior: conditioned.posterior, mean, names, ...notes, outliers, coverage });
-  });
+  const [{ settings, names, transform }, fit] = [input, regressionJob(input)];
+  return Engine.run(input.run, input.kernel, expectedWork(settings, input.x.shape), async (engine, task) =>
+    regressionOf({ kind: 'regression', parts: [await fit(engine, task)], names, transform }),
+  );
 }
 
 /** What `fitGP` would fit, with no model. Given both a kernel and a noise, it fits the kernel and holds the noise. */
@@ -36,28 +30,40 @@ export async function fitHyperparameters(
 ): Promise<Hyperparameters> {
   const input = readFit('fitHyperparameters', [x, y, options], 'kernel');
   return Engine.run(input.run, input.kernel, 0, async (engine, task) => {
-    const { kernel, noise } = await train(input, engine, task);
-    return { kernel, noise, mean: input.mean };
+    const { kernel, noise, robust } = await trainRegression(input, engine, task);
+    return { kernel: input.encoding.contract(kernel), noise, mean: input.mean + (robust?.level ?? 0) };
   });
 }
 
-/** Opens what `save` made, on any backend. */
-export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<GaussianProcess> {
-  const checked = checkOptions(options, RUN_OPTIONS, 'loadGP');
-  const buffer: unknown = bytes;
-  if (!(buffer instanceof Uint8Array || buffer instanceof ArrayBuffer))
-    throw invalid(`loadGP: bytes is ${show(bytes)}; it must be a Uint8Array.`);
-  const { kernel, settings, trained, saved, ...rest } = decodeModel(
-    buffer instanceof ArrayBuffer ? new Uint8Array(buffer) : buffer,
-  );
-  // A precision that was given still holds. But a model in f64 may open on a GPU, whose part then runs on the CPU.
-  const isKept = settings.precision === 'f32' || !namesGpu(checked.backend);
-  const precision = checked.precision ?? (isKept ? settings.precision : undefined);
-  return Engine.run({ ...checked, precision }, kernel, saved.work, async (engine, task) => {
-    const own = { ...settings, precision: checked.precision ?? settings.precision };
-    return GpHandle.of({
-      ...rest,
-      posterior: await saved.open({ engine, kernel, settings: own, trained }, task),
-    });
-  });
+function trainRegression(
+  input: FitInput,
+  engine: Engine,
+  task: Task,
+): Promise<Trained & Partial<RobustlyTrained>> {
+  return input.likelihood
+    ? trainRobustly(input, LIKELIHOODS[input.likelihood], engine, task)
+    : train(input, engine, task);
+}
+
+/** A fit that can be run again if a GPU fails. Training is on the CPU, so it is not repeated. */
+export function regressionJob(input: FitInput): (engine: Engine, task: Task) => Promise<Latent> {
+  const { x, y, settings, encoding, mean, likelihood } = input;
+  let trained: Awaited<ReturnType<typeof trainRegression>> | undefined;
+  return async (engine, task) => {
+    const { kernel, noise, robust, ...caveats } = (trained ??= await trainRegression(input, engine, task));
+    const context = { engine, kernel, settings, trained: input.fitKernel };
+    if (likelihood && robust) {
+      const { level, shape, leastScale } = robust;
+      const readings = { y: y.map((value) => value - level), scale: noise, shape };
+      const first = await robust.start(task);
+      const start = { ...first, mean: first.mean.map((value) => value - level) };
+      const problem = { likelihood, x, readings, level: 0, start, fit: { leastScale } };
+      const { posterior, propagated } = await conditionOnReadings(context, problem, task);
+      return { ...caveats, encoding, posterior, propagated, mean: mean + level, outliers: NO_OUTLIERS };
+    }
+    const data = { x, y, noise };
+    const conditioned = await condition(context, data, task);
+    const [outliers, coverage] = [await findOutliers(data, conditioned), coverageOf(conditioned.leftOut)];
+    return { ...caveats, encoding, posterior: conditioned.posterior, mean, outliers, coverage };
+  };
 }

@@ -3,6 +3,7 @@ import { RUN_OPTIONS, type RunOptions } from '../backends/select.js';
 import * as is from '../core/constraints.js';
 import { invalid, show } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
+import type { Matrix } from '../core/matrix.js';
 import { checkOptions, type Constraints } from '../core/options.js';
 import { NOISE, readNoise } from '../core/per-row.js';
 import { readPoints, readVector } from '../core/points.js';
@@ -11,23 +12,35 @@ import type { Kernel } from '../kernels/kernel.js';
 import { matern } from '../kernels/leaves/index.js';
 import { readKernelFor } from '../kernels/structure.js';
 import { maxAbs, moments } from '../linalg/vector.js';
+import { Encoding, ENCODING_OPTIONS } from './encoding.js';
+import { likelihoodsFor, type LikelihoodName } from './likelihoods/index.js';
 import type { Settings } from './methods/method.js';
-import { METHOD_NAMES, type FitOptions, type Names } from './model.js';
+import { METHOD_NAMES, type CommonFitOptions, type FitOptions, type Names } from './model.js';
 import type { TrainingProblem } from './training/problem.js';
+import { clipped } from './training/robust.js';
+import { transformed, TRANSFORMS, type TransformName } from './transforms.js';
 
-export interface FitInput extends TrainingProblem {
-  /** The prior mean, which has been taken from y. */
-  mean: number;
+/** What a fit of any kind is given. Its points and its kernel are encoded. */
+export interface CommonInput extends Pick<
+  TrainingProblem,
+  'x' | 'encoding' | 'kernel' | 'kernelGiven' | 'seed'
+> {
   settings: Settings;
   names?: Names;
+}
+
+export interface FitInput extends CommonInput, TrainingProblem {
+  /** The prior mean, which has been taken from y. */
+  mean: number;
+  fitMean: boolean;
+  /** Unless it is Gaussian. */
+  likelihood?: LikelihoodName<'regression'>;
+  transform?: TransformName;
   run: RunOptions;
 }
 
-const FIT_OPTIONS: Constraints<FitOptions> = {
+export const COMMON_FIT_OPTIONS: Constraints<CommonFitOptions> = {
   kernel: is.objectWith('type', 'a kernel'),
-  noise: NOISE,
-  mean: is.finite,
-  optimize: is.oneOf(true, false, 'kernel'),
   method: is.oneOf('auto', ...METHOD_NAMES),
   neighbours: is.wholeNumber(1),
   rank: is.count,
@@ -35,8 +48,45 @@ const FIT_OPTIONS: Constraints<FitOptions> = {
   tolerance: is.nonNegative,
   seed: is.seed,
   names: is.objectWith('inputs', '{ inputs, target }'),
+  ...ENCODING_OPTIONS,
   ...RUN_OPTIONS,
 };
+
+export const FIT_OPTIONS: Constraints<FitOptions> = {
+  noise: NOISE,
+  mean: is.finite,
+  optimize: is.oneOf(true, false, 'kernel'),
+  likelihood: is.oneOf('gaussian', ...likelihoodsFor('regression')),
+  transform: is.oneOf(...Object.keys(TRANSFORMS)),
+  ...COMMON_FIT_OPTIONS,
+};
+
+/** The points and the options are checked already. */
+export function readCommon(
+  owner: string,
+  x: Matrix,
+  options: CommonFitOptions & Pick<FitOptions, 'optimize'>,
+): CommonInput {
+  const [rows, columns] = x.shape;
+  const settings = readSettings(owner, options, rows);
+  const kernel = readKernelFor(
+    options.kernel ?? defaultKernel(columns, settings.method !== 'lowRank' && options.optimize !== false),
+    columns,
+  );
+  if (kernel.type === 'precomputed')
+    throw invalid(`${owner} cannot use precomputed(), which has no values for new points; use solveKernel.`);
+  const encoding = Encoding.of(x, options);
+  encoding.checkKernel(kernel);
+  return {
+    x: encoding.encode(x),
+    encoding,
+    kernel: encoding.expand(kernel),
+    kernelGiven: options.kernel !== undefined,
+    seed: settings.seed,
+    settings,
+    names: readNames(options.names, columns),
+  };
+}
 
 /** `whenBothGiven` is what `optimize` defaults to if there is both a kernel and a noise. */
 export function readFit(
@@ -46,38 +96,43 @@ export function readFit(
 ): FitInput {
   const checked = checkOptions(options, FIT_OPTIONS, owner);
   const points = readPoints(x, 'x');
-  const [rows, columns] = points.shape;
-  const targets = readVector(y, 'y', rows);
-  const { mean = moments(targets).mean } = checked;
+  const [[rows], { transform }] = [points.shape, checked];
+  const likelihood = checked.likelihood === 'gaussian' ? undefined : checked.likelihood;
+  const targets = transformed(readVector(y, 'y', rows), transform);
+  const { mean = moments(likelihood ? clipped(targets) : targets).mean } = checked;
   for (let i = 0; i < rows; i++) targets[i] -= mean;
   checkSpread(targets, 1e-100);
 
-  const settings = readSettings(owner, checked, rows);
-  const kernel = readKernelFor(
-    checked.kernel ?? defaultKernel(columns, settings.method !== 'lowRank' && checked.optimize !== false),
-    columns,
-  );
-  if (kernel.type === 'precomputed')
-    throw invalid(`${owner} cannot use precomputed(), which has no values for new points; use solveKernel.`);
+  const common = readCommon(owner, points, checked);
   const noise = checked.noise === undefined ? undefined : readNoise(checked.noise, rows);
   if (checked.optimize === 'kernel' && noise === undefined)
     throw invalid(`${owner}: optimize is 'kernel', which holds the noise, but no noise is given; add one.`);
-  const kernelGiven = checked.kernel !== undefined;
-  const optimize = checked.optimize ?? (noise === undefined ? true : kernelGiven ? whenBothGiven : 'kernel');
+  const optimize =
+    checked.optimize ?? (noise === undefined ? true : common.kernelGiven ? whenBothGiven : 'kernel');
   return {
-    x: points,
+    ...common,
     y: targets,
     mean,
-    kernel,
-    kernelGiven,
     noise,
+    likelihood,
+    transform,
     fitKernel: optimize !== false,
     fitNoise: optimize === true && typeof noise !== 'object',
-    seed: settings.seed,
-    settings,
-    names: readNames(checked.names, columns),
+    fitMean: checked.mean === undefined,
     run: checked,
   };
+}
+
+/** An option that is one number for all of a model's GPs, or one for each. */
+export function oneEach(
+  value: number | ArrayLike<number> | undefined,
+  count: number,
+  name: string,
+): number[] | undefined {
+  if (typeof value !== 'object')
+    return value === undefined ? undefined : new Array<number>(count).fill(value);
+  if (value.length === count) return Array.from(value);
+  throw invalid(`${name} has ${value.length} values; it must be one number, or ${count} in an array.`);
 }
 
 /** `targets` are y less the prior mean. */
@@ -93,7 +148,7 @@ function defaultKernel(columns: number, withRough: boolean): Kernel {
   return matern(withRough ? { nu: 2.5, lengthscale, rough: { lengthscale } } : { lengthscale });
 }
 
-function readSettings(owner: string, options: FitOptions, rows: number): Settings {
+function readSettings(owner: string, options: CommonFitOptions, rows: number): Settings {
   const { neighbours, tolerance, seed = 0, precision } = options;
   const pivoting = options.pivoting === undefined ? undefined : readPivoting(options.pivoting, rows);
   const given = typeof pivoting === 'object' ? pivoting.length : undefined;

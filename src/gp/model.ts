@@ -1,10 +1,13 @@
-/** The public types of `fitGP`. */
+/** The public types of the models. */
 import type { RunOptions } from '../backends/select.js';
 import type { Matrix, Points } from '../core/matrix.js';
 import type { TaskOptions } from '../core/task.js';
 import type { Pivoting } from '../factor/pivoting.js';
 import type { Kernel } from '../kernels/kernel.js';
 import type { BackendReport } from '../operators/engine.js';
+import type { EncodingOptions } from './encoding.js';
+import type { LikelihoodName } from './likelihoods/index.js';
+import type { TransformName } from './transforms.js';
 
 export const METHOD_NAMES = ['neighbours', 'lowRank', 'exact'] as const;
 export type MethodName = (typeof METHOD_NAMES)[number];
@@ -15,15 +18,10 @@ export interface Names {
   target?: string;
 }
 
-export interface FitOptions extends RunOptions {
+/** The options of a fit of any kind. */
+export interface CommonFitOptions extends RunOptions, EncodingOptions {
   /** Default: Matérn 5/2 with a rough term, or Matérn 3/2 for 'lowRank' or with `optimize: false`. */
   kernel?: Kernel;
-  /** A variance in y's units squared, or one for each row. It is held fixed, unless it is one number and `optimize` is true. */
-  noise?: number | ArrayLike<number>;
-  /** The prior mean. Default: the mean of y. */
-  mean?: number;
-  /** Fit the hyperparameters, or with 'kernel' all but the given noise. Default: true unless both kernel and noise are given. */
-  optimize?: boolean | 'kernel';
   seed?: number;
   /** Default 'auto', or 'lowRank' if `rank`, `pivoting` or `tolerance` is given. */
   method?: 'auto' | MethodName;
@@ -37,6 +35,19 @@ export interface FitOptions extends RunOptions {
   tolerance?: number;
   /** What the columns are called. They are saved with the model. */
   names?: Names;
+}
+
+export interface FitOptions extends CommonFitOptions {
+  /** A variance in y's units squared, or one for each row. It is held fixed, unless it is one number and `optimize` is true. */
+  noise?: number | ArrayLike<number>;
+  /** The prior mean. Default: the mean of y. */
+  mean?: number;
+  /** Fit the hyperparameters, or with 'kernel' all but the given noise. Default: true unless both kernel and noise are given. */
+  optimize?: boolean | 'kernel';
+  /** The noise's distribution. Default 'gaussian'. Outliers cannot drag a fit with 'studentT'. */
+  likelihood?: 'gaussian' | LikelihoodName<'regression'>;
+  /** Put the GP on this function of y. `kernel`, `noise` and `mean` are then on that scale, and predictions in y's units. */
+  transform?: TransformName;
 }
 
 export interface Hyperparameters {
@@ -58,9 +69,34 @@ export interface PredictOptions extends TaskOptions {
   variance?: boolean;
   /** Add the noise, for the variance of a new observation. Noise that varies by row counts as its mean. */
   includeNoise?: boolean;
+  /** Add the gradients of the mean and the variance by the query. */
+  gradient?: boolean;
+  /** Add the ends of the central interval with this chance, such as 0.95. It follows `includeNoise`. */
+  interval?: number;
 }
 
-export interface PredictIntoOptions extends PredictOptions {
+/** All that a regression's `predict` can give, with a value or a row for each point. */
+export interface Predictions {
+  mean: Float64Array;
+  variance: Float64Array;
+  /** Only with a `transform`. Without one it would be the mean. */
+  median?: Float64Array;
+  lower: Float64Array;
+  upper: Float64Array;
+  /** Points × columns. */
+  meanGradient: Matrix;
+  varianceGradient: Matrix;
+}
+
+/** The predictions that some options ask for. */
+export type PredictionsFor<Options> = Omit<
+  Predictions,
+  | (Options extends { variance: false } ? 'variance' | 'varianceGradient' : never)
+  | (Options extends { interval: number } ? never : 'lower' | 'upper')
+  | (Options extends { gradient: true } ? never : 'meanGradient' | 'varianceGradient')
+>;
+
+export interface PredictIntoOptions extends Omit<PredictOptions, 'gradient' | 'interval'> {
   /** Where the means start, in bytes: a multiple of 4. Default 0. */
   offset?: number;
 }
@@ -77,20 +113,39 @@ export interface UpdateOptions extends TaskOptions {
   noise?: number | ArrayLike<number>;
 }
 
-/** Everything is in the caller's units. Calls run one at a time, in the order made. */
-export interface GaussianProcess extends Readonly<Hyperparameters>, Disposable {
+/** What every kind of model has. Everything is in the caller's units. Calls run one at a time, in the order made. */
+export interface FittedModel extends Readonly<EncodingOptions>, Disposable {
+  readonly kind: 'regression' | 'classifier' | 'counts' | 'outputs';
+  readonly warnings: string[];
+  readonly names?: Names;
+  /** Where the work ran, and in what precision. */
+  readonly backend: BackendReport;
+  /** Bytes for `loadModel`. */
+  save(): Promise<Uint8Array>;
+  dispose(): void;
+}
+
+export interface GaussianProcess extends FittedModel, Readonly<Hyperparameters> {
+  readonly kind: 'regression';
+  readonly transform?: TransformName;
+  /** These two are there unless the noise is Gaussian. The shape of 'studentT' is its degrees of freedom. */
+  readonly likelihood?: LikelihoodName<'regression'>;
+  readonly noiseShape?: number;
   /** What ran. */
   readonly method: MethodName;
   readonly rank: number;
   /** The pivots' coordinates, rank × columns. */
   readonly inducingPoints: Matrix;
   readonly logLikelihood: LogLikelihood;
-  readonly warnings: string[];
-  readonly names?: Names;
-  /** Where the work ran, and in what precision. */
-  readonly backend: BackendReport;
-  predict(x: Points, options: PredictOptions & { variance: false }): Promise<{ mean: Float64Array }>;
-  predict(x: Points, options?: PredictOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
+  predict<Options extends PredictOptions>(
+    x: Points,
+    options: Options & ({ gradient: true } | { interval: number }),
+  ): Promise<PredictionsFor<Options>>;
+  predict(
+    x: Points,
+    options: PredictOptions & { variance: false },
+  ): Promise<PredictionsFor<{ variance: false }>>;
+  predict(x: Points, options?: PredictOptions): Promise<PredictionsFor<object>>;
   /**
    * Writes every mean and then every variance, as f32, to a buffer with COPY_DST usage on the device that the backend was
    * lent. Work that is submitted to that device after this resolves sees them.
@@ -102,6 +157,4 @@ export interface GaussianProcess extends Readonly<Hyperparameters>, Disposable {
   leaveOneOut(options?: TaskOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
   /** Adds observations, keeping the hyperparameters. If it fails or is aborted, the model is as it was. */
   update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void>;
-  save(): Promise<Uint8Array>;
-  dispose(): void;
 }

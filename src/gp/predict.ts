@@ -1,50 +1,144 @@
-/** A model's predictions with its prior mean and its noise, in arrays or in a caller's GPU buffer. */
+/** A regression's predictions in y's units, with its noise, in arrays or in a caller's GPU buffer. */
 import { writeSingles } from '../backends/lent-device.js';
+import * as is from '../core/constraints.js';
 import { invalid } from '../core/errors.js';
-import type { Matrix } from '../core/matrix.js';
+import { range, row, type Floats, type Matrix } from '../core/matrix.js';
+import { valueAt, type PerRow } from '../core/per-row.js';
+import { firstNonFinite } from '../core/points.js';
 import type { Task } from '../core/task.js';
+import { normalQuantile } from '../linalg/special.js';
 import { moments } from '../linalg/vector.js';
-import type { Model } from './file/model-file.js';
-import type { Prediction } from './methods/method.js';
-import type { PredictIntoOptions, PredictOptions } from './model.js';
+import { gradientsAt, predictAt, scaleOf, type Latent } from './latent.js';
+import { LIKELIHOODS } from './likelihoods/index.js';
+import type { Gradients, Prediction } from './methods/method.js';
+import type { PredictIntoOptions, PredictOptions, Predictions } from './model.js';
+import { halfWidths } from './sites/noise.js';
+import type { RegressionState } from './state.js';
+import { TRANSFORMS, type TransformName } from './transforms.js';
 
-/** What is added to each variance, if they are wanted. */
-function addedNoise({ posterior: { noise } }: Model, options: PredictOptions): number | undefined {
-  if (options.variance === false) return undefined;
-  return !options.includeNoise ? 0 : typeof noise === 'number' ? noise : moments(noise).mean;
+export const INTERVAL = is.number(
+  'a chance between 0 and 1, such as 0.95',
+  (value) => value > 0 && value < 1,
+);
+
+/** A noise that varies by row counts as its mean. */
+export function typicalNoise(latent: Latent): number {
+  const noise = scaleOf(latent);
+  return typeof noise === 'number' ? noise : moments(noise).mean;
 }
 
 export async function predict(
-  model: Model,
+  { parts: [latent], transform }: RegressionState,
   x: Matrix,
   options: PredictOptions,
   task: Task,
-): Promise<Prediction> {
-  const added = addedNoise(model, options);
-  const { mean, variance } = await model.posterior.predict(x, added !== undefined, task);
-  for (let i = 0; i < mean.length; i++) mean[i] += model.mean;
-  if (!variance || added === undefined) return { mean };
-  for (let i = 0; i < variance.length; i++) variance[i] += added;
+): Promise<Partial<Predictions>> {
+  const { variance: wanted = true, includeNoise, interval, gradient } = options;
+  const { mean, variance } = await predictAt(latent, x, wanted || Boolean(transform ?? interval), task);
+  const gradients = gradient ? await gradientsAt(latent, x, wanted || Boolean(transform), task) : undefined;
+  if (!variance) return { mean, ...(gradients && { meanGradient: gradients.mean }) };
+  const noise = includeNoise ? typicalNoise(latent) : 0;
+  const result = described({ mean, variance }, { latent, noise, transform, interval }, gradients);
+  if (wanted) return result;
+  return Object.fromEntries(Object.entries(result).filter(([name]) => !name.startsWith('variance')));
+}
+
+export interface Description {
+  latent: Latent;
+  /** What to add to each variance. */
+  noise: PerRow;
+  transform?: TransformName;
+  interval?: number;
+}
+
+/** All that is asked for of a Gaussian prediction of the transformed y, whose arrays then hold y's moments. */
+export function described(
+  { mean, variance }: Required<Prediction>,
+  { latent: { propagated }, noise, transform, interval }: Description,
+  gradients?: Gradients,
+): Pick<Predictions, 'mean' | 'variance'> & Partial<Predictions> {
+  const result: ReturnType<typeof described> = { mean, variance };
+  const back = transform ? TRANSFORMS[transform].back : (f: number) => f;
+  if (interval) {
+    const [chance, likelihood] = [(1 - interval) / 2, propagated && LIKELIHOODS[propagated.likelihood]];
+    const z = -normalQuantile(chance);
+    const widths =
+      propagated && likelihood?.serves === 'regression' && noise !== 0
+        ? halfWidths(likelihood, { scale: noise, shape: propagated.shape }, chance, variance)
+        : variance.map((value, i) => z * Math.sqrt(value + valueAt(noise, i)));
+    [result.lower, result.upper] = [-1, 1].map((sign) =>
+      mean.map((value, i) => back(value + sign * widths[i])),
+    );
+  }
+  for (let i = 0; i < variance.length; i++) variance[i] += valueAt(noise, i);
+  if (gradients) [result.meanGradient, result.varianceGradient] = [gradients.mean, gradients.variance];
+  if (!transform) return result;
+
+  result.median = mean.map(back);
+  for (let i = 0; i < mean.length; i++) {
+    const own = TRANSFORMS[transform].moments(mean[i], variance[i]);
+    [mean[i], variance[i]] = [own.mean[0], own.variance[0]];
+    if (!gradients?.variance) continue;
+    const [ofMean, ofVariance] = [row(gradients.mean, i), row(gradients.variance, i)];
+    ofMean.forEach((slope, j) => {
+      ofMean[j] = own.mean[1] * slope + own.mean[2] * ofVariance[j];
+      ofVariance[j] = own.variance[1] * slope + own.variance[2] * ofVariance[j];
+    });
+  }
+  checkRange(variance);
+  return result;
+}
+
+function checkRange(values: Floats): void {
+  const bad = firstNonFinite(values);
+  if (bad >= 0)
+    throw invalid(
+      `the prediction overflows a 64-bit float in place ${bad}; rescale y, or lower the kernel's variance.`,
+    );
+}
+
+/** Takes draws of the transformed y back to y's units, in place. */
+export function drawnBack(draws: Matrix, transform?: TransformName): Matrix {
+  if (!transform) return draws;
+  draws.data.forEach((value, k) => (draws.data[k] = TRANSFORMS[transform].back(value)));
+  checkRange(draws.data);
+  return draws;
+}
+
+export async function leaveOneOut(
+  { parts: [latent], transform }: RegressionState,
+  task: Task,
+): Promise<Required<Prediction>> {
+  const { posterior, propagated } = latent;
+  const { mean, variance } = await posterior.leaveOneOut(range(posterior.count), task);
+  for (let i = 0; i < mean.length; i++) {
+    mean[i] += latent.mean;
+    if (propagated)
+      variance[i] = Math.max(variance[i] - valueAt(posterior.noise, i), 0) + valueAt(propagated.scale, i);
+  }
+  described({ mean, variance }, { latent, noise: 0, transform });
   return { mean, variance };
 }
 
 export async function predictInto(
-  model: Model,
+  state: RegressionState,
   { device, buffer }: { device: GPUDevice; buffer: GPUBuffer },
   x: Matrix,
   options: PredictIntoOptions,
   task: Task,
 ): Promise<void> {
-  const [{ offset = 0 }, [n], added] = [options, x.shape, addedNoise(model, options)];
+  const [{ offset = 0 }, [n], [latent]] = [options, x.shape, state.parts];
+  const added = options.variance === false ? undefined : options.includeNoise ? typicalNoise(latent) : 0;
   const end = offset + 4 * n * (added === undefined ? 1 : 2);
   if (end > buffer.size)
     throw invalid(`predictInto: the buffer has ${buffer.size} bytes, but these predictions need ${end}.`);
   // Writing nothing finds what is wrong with the buffer, which would otherwise seem to be the GPU's fault.
   await writeSingles(device, buffer, offset, new Float32Array(0));
-  const fits = Number.isFinite(Math.fround(2 * (Math.abs(model.mean) + (added ?? 0))));
-  if (fits && (await model.posterior.predictInto?.(x, { buffer, offset, level: model.mean, added }, task)))
+  const { posterior, encoding, mean: level } = latent;
+  const isDirect = !state.transform && Number.isFinite(Math.fround(2 * (Math.abs(level) + (added ?? 0))));
+  if (isDirect && (await posterior.predictInto?.(encoding.encode(x), { buffer, offset, level, added }, task)))
     return;
-  const { mean, variance } = await predict(model, x, options, task);
-  await writeSingles(device, buffer, offset, mean);
+  const { mean, variance } = await predict(state, x, options, task);
+  await writeSingles(device, buffer, offset, mean as Float64Array);
   if (variance) await writeSingles(device, buffer, offset + 4 * n, variance);
 }

@@ -9,7 +9,7 @@ import { extentOf } from './extent.js';
 import { diagonalWriter, embedder, featureWriter, rowWriter, type Embed, type Writer } from './features.js';
 import { RECORDS, type Kernel, type LeafKernel } from './kernel.js';
 import { IDENTITY, times, type Expression, type Term } from './program.js';
-import type { Extent, LeafTerm } from './record.js';
+import type { Extent, Feature, LeafTerm } from './record.js';
 import { columnsRead, isComposite } from './structure.js';
 
 /** What a backend is asked to compute for a pair of points: a kernel, or a squared distance. */
@@ -23,6 +23,8 @@ export interface Program {
   scale: number;
   width: number;
   embed: Embed;
+  /** What each of the terms' features is made of, at the place of its high-order part. */
+  features: Feature[];
   /** For each term, in order. Empty unless derivatives were asked for. */
   dependencies: Dependencies[];
 }
@@ -63,9 +65,9 @@ export function compile(pair: PairFunction, x: Matrix, target: Target): Program 
   if (!Number.isFinite(root.scale * x.shape[0])) {
     throw invalid("the kernel's values overflow a 64-bit float; rescale the points or lower the variance.");
   }
-  const { width, writers, dependencies } = compiler;
+  const { width, writers, features, dependencies } = compiler;
   const embed = embedder(writers, width, target.precision);
-  return { expression: root.expression, scale: root.scale || 1, width, embed, dependencies };
+  return { expression: root.expression, scale: root.scale || 1, width, embed, features, dependencies };
 }
 
 /** The kernel in f64 and in the caller's units, with its derivatives by the numbered hyperparameters. */
@@ -77,12 +79,13 @@ export function compileForTraining(
 ): Program {
   const compiler = new Compiler(extent, columns, { precision: 'f64', javascript: true, derivatives });
   const { expression, scale } = compiler.kernel(kernel);
-  const { width, writers, dependencies } = compiler;
+  const { width, writers, features, dependencies } = compiler;
   return {
     expression: times(expression, scale),
     scale: 1,
     width,
     embed: embedder(writers, width, 'f64'),
+    features,
     dependencies,
   };
 }
@@ -95,6 +98,7 @@ export function reachOf(kernel: Kernel, x: Matrix): { span: number; largest: num
 
 class Compiler {
   readonly writers: Writer[] = [];
+  readonly features: Feature[] = [];
   readonly dependencies: Dependencies[] = [];
   width = 0;
   span = 0;
@@ -134,7 +138,11 @@ class Compiler {
 
   /** ‖φ(a) − φ(b)‖² = k(a, a) + k(b, b) − 2 k(a, b) */
   kernelDistance({ expression, scale }: Scaled): Scaled {
-    const norms = this.term({ metric: 'norms', profile: IDENTITY, features: [{ of: () => 0 }] });
+    const norms = this.term({
+      metric: 'norms',
+      profile: IDENTITY,
+      features: [{ of: () => 0, slopes: () => [] }],
+    });
     this.writers.push(diagonalWriter(expression, norms.start));
     return { expression: { operator: '+', operands: [norms, times(expression, -2)] }, scale };
   }
@@ -167,9 +175,10 @@ class Compiler {
     const parts = precision === 'f64' ? 1 : custom && javascript ? 3 : span > ONE_PART_SPAN ? 2 : 1;
     const [start, width] = [this.width, features.length];
     const far = metric === 'inner' || custom ? Infinity : FAR[precision];
-    features.forEach((feature, j) =>
-      this.writers.push(featureWriter(feature, { start: start + j, width, parts }, far)),
-    );
+    features.forEach((feature, j) => {
+      this.features[start + j] = feature;
+      this.writers.push(featureWriter(feature, { start: start + j, width, parts }, far));
+    });
     this.width += width * parts;
     if (metric === 'lookup' || custom) this.writers.push(rowWriter(this.width++));
     return { metric, profile, start, width, parts, weight, exponent, custom };

@@ -13,18 +13,20 @@ export interface Differentiable {
   backward(i: number, n: number, weights: Float64Array): void;
 }
 
+/** `features` has a row for each point. Or it is a list of columns, which may change between rows unless a term is the user's. */
 export function differentiable(
   expression: Expression,
   dependencies: Dependencies[],
-  features: Matrix,
+  features: Matrix | Floats[],
   gradient: Float64Array,
 ): Differentiable {
-  const columns = rowsOf(transpose(features));
+  const columns = 'data' in features ? rowsOf(transpose(features)) : features;
+  const points = 'data' in features ? rowsOf(features) : [];
   let terms = 0;
   const visit = (node: Expression): Differentiable =>
     'operands' in node
-      ? composite(node.operator, node.operands.map(visit), features.shape[0])
-      : term(node, dependencies[terms++], features, columns, gradient);
+      ? composite(node.operator, node.operands.map(visit), columns[0].length)
+      : term(node, dependencies[terms++], points, columns, gradient);
   return visit(expression);
 }
 
@@ -88,14 +90,13 @@ const METRICS: Partial<Record<Term['metric'], Metric>> = {
 function term(
   own: Term,
   dependencies: Dependencies,
-  features: Matrix,
+  points: Floats[],
   columns: Floats[],
   gradient: Float64Array,
 ): Differentiable {
   const { profile, weight, exponent, start, width } = own;
-  const [rowCount] = features.shape;
+  const rowCount = columns[0].length;
   const byFeature = METRICS[own.metric];
-  const points = byFeature ? [] : rowsOf(features);
   const [s, values, slopes] = [
     new Float64Array(rowCount),
     new Float64Array(rowCount),

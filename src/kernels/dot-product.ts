@@ -23,7 +23,7 @@ export function dotTerm(offset: number, degree: number, dims: readonly number[],
     scale: norm ** degree,
     features: [
       ...dims.map((column) => ({ column, centre: 0, factor: norm ** -0.5 })),
-      { of: () => constant, derivatives: [{ by: 'offset', factor: 0.5 }] },
+      { of: () => constant, slopes: () => [], derivatives: [{ by: 'offset', factor: 0.5 }] },
     ],
   };
 }

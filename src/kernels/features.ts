@@ -30,7 +30,11 @@ export function embedder(writers: Writer[], width: number, precision: Precision)
 }
 
 /** A scaled column is clamped to ±`far`. */
-export function featureWriter(feature: Feature, place: Place, far: number): Writer {
+export function featureWriter(
+  feature: Feature | { of(point: Floats): number },
+  place: Place,
+  far: number,
+): Writer {
   if ('of' in feature) {
     return (points, { data, shape: [rows, width] }) => {
       for (let i = 0; i < rows; i++) put(data, i * width + place.start, place, feature.of(row(points, i)));

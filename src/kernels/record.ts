@@ -33,9 +33,10 @@ export interface Derivative {
   of?(point: Floats): number;
 }
 
-/** One number made from each point: (point[column] − centre) × factor, or any function. */
+/** One number made from each point: (point[column] − centre) × factor, or any function, with its slopes by the columns. */
 export type Feature = { derivatives?: Derivative[] } & (
-  { column: number; centre: number; factor: number } | { of(point: Floats): number }
+  | { column: number; centre: number; factor: number }
+  | { of(point: Floats): number; slopes(point: Floats): [column: number, slope: number][] }
 );
 
 /** scale × weight × profile(metric(a, b)), where all but the scale has a diagonal of at most 1. */

@@ -44,9 +44,15 @@ interface Part {
 }
 
 export class Vecchia {
-  /** The terms of the given sites, each with `size` − 1 neighbours. `size` is a multiple of 4. */
+  /** The terms of the given sites, each with `size` − 1 neighbours. `size` is a multiple of 4. `alike` are the same sites with other targets, whose terms are added. */
   static async of(
-    { sites, index, geometry, batches }: { sites: Sites; index: Index; geometry: Geometry; batches: Batches },
+    {
+      sites,
+      alike = [],
+      index,
+      geometry,
+      batches,
+    }: { sites: Sites; alike?: Sites[]; index: Index; geometry: Geometry; batches: Batches },
     terms: Uint32Array,
     size: number,
     task: Task,
@@ -58,17 +64,20 @@ export class Vecchia {
       queries,
       { count, size: TERMS_PER_BATCH },
       task,
-      ({ places, sites: nearest }): Part => {
+      ({ places, sites: nearest }): Part[] => {
         const sets = new Uint32Array(places.length * size).fill(NO_ROW);
         places.forEach((place, k) => {
           sets.set(nearest.subarray(k * count, (k + 1) * count), k * size);
           sets[k * size + Math.min(terms[place], count)] = terms[place];
         });
         const table = tabulator.tabulate(sets);
-        const noise = new Float64Array(table.length).map((_, i) => valueAt(sites.noise, table[i]));
-        return { points: pointsAt(sites, table), y: take(sites.y, table), noise, sets };
+        const points = pointsAt(sites, table);
+        return [sites, ...alike].map((own) => {
+          const noise = new Float64Array(table.length).map((_, i) => valueAt(own.noise, table[i]));
+          return { points, y: take(own.y, table), noise, sets };
+        });
       },
-      (part) => parts.push(part),
+      (some) => parts.push(...some),
     );
     return new Vecchia(geometry, batches as Required<Batches>, parts, size);
   }

@@ -3,7 +3,7 @@ import { ESLint } from 'eslint';
 import { expect, test } from 'vitest';
 
 test.each([
-  ['src/gp/gp-handle.ts', "export type { fitGP } from './fit.js';", 'pivchol/no-cycle'],
+  ['src/gp/session.ts', "export type { fitGP } from './fit.js';", 'pivchol/no-cycle'],
   ['src/core/limits.ts', "export { dot } from '../linalg/vector.js';", 'no-restricted-imports'],
   ['src/gp/fit.ts', "export type { Workspace } from '../backends/backend.js';", 'no-restricted-imports'],
 ])('%s may not have %s', async (filePath, code, rule) => {

@@ -1,131 +1,79 @@
-/** What every saved model has, whatever its method. A release must open every earlier version. */
+/** A model of any kind in a file: its own fields, and each of its GPs. */
 import * as is from '../../core/constraints.js';
-import { invalid, show } from '../../core/errors.js';
-import { LIMITS } from '../../core/limits.js';
-import { readNoise } from '../../core/per-row.js';
-import { readIndices } from '../../core/points.js';
-import { pivotingConstraint } from '../../factor/pivoting.js';
-import type { Kernel } from '../../kernels/kernel.js';
-import { isUserDefined, readKernelFor } from '../../kernels/structure.js';
 import { readNames } from '../input.js';
-import { MOST_NAMED, NO_OUTLIERS, type Coverage, type Outliers } from '../likelihoods/gaussian.js';
-import { METHODS } from '../methods/index.js';
-import type { Posterior, SavedPosterior, Settings } from '../methods/method.js';
-import { METHOD_NAMES, type MethodName, type Names } from '../model.js';
-import type { Caveats } from '../training/caveats.js';
-import { decode, encode, type Reader } from './container.js';
+import { LIKELIHOODS } from '../likelihoods/index.js';
+import { LABEL, type ModelState } from '../state.js';
+import { TRANSFORMS, type TransformName } from '../transforms.js';
+import { decode, encode, type Header, type Reader } from './container.js';
+import { readLatent, writeLatent, type SavedLatent } from './latent-file.js';
 
-/** All that stands behind a GaussianProcess. */
-export interface Model extends Caveats {
-  posterior: Posterior;
-  mean: number;
-  names?: Names;
-  outliers: Outliers;
-  coverage?: Coverage;
-}
+type WithSavedParts<State> = State extends ModelState
+  ? Omit<State, 'parts'> & { parts: SavedLatent[] }
+  : never;
+export type SavedModel = WithSavedParts<ModelState>;
 
-export interface SavedModel extends Omit<Model, 'posterior'> {
-  kernel: Kernel;
-  settings: Settings;
-  trained?: boolean;
-  saved: SavedPosterior;
-}
+/** What each kind's likelihood must serve. */
+const SERVES = { regression: 'regression', classifier: 'labels', counts: 'counts', outputs: 'regression' };
 
-export function encodeModel({
-  posterior,
-  mean,
-  names,
-  assumedNoise,
-  flooredNoise,
-  copies,
-  outliers,
-  coverage,
-}: Model): Uint8Array {
-  const { method, noise, count, inducingPoints } = posterior;
-  const { kernel, settings, trained } = posterior.context;
-  if (isUserDefined(kernel))
-    throw invalid('a model with a customKernel cannot be saved, because a file cannot hold its function.');
-  const { pivoting } = settings;
-  const own = posterior.section();
-  const header = {
-    method,
-    kernel,
-    mean,
-    names,
-    noise: typeof noise === 'number' ? noise : 'perRow',
-    columns: inducingPoints.shape[1],
-    rows: count,
-    rank: inducingPoints.shape[0],
-    settings: { ...settings, pivoting: typeof pivoting === 'object' ? Array.from(pivoting) : pivoting },
-    trained,
-    assumedNoise,
-    flooredNoise,
-    copies,
-    coverage,
-    outliers: outliers.count > 0 ? outliers : undefined,
-    ...own.header,
-  };
-  return encode({ header, arrays: typeof noise === 'number' ? own.arrays : [...own.arrays, noise] });
+/** A regression's one GP shares the header, as it has since version 1. */
+export function encodeModel({ parts, kind, ...fields }: ModelState): Uint8Array {
+  const sections = parts.map(writeLatent);
+  const own =
+    kind === 'regression' ? sections[0].header : { kind, parts: sections.map(({ header }) => header) };
+  return encode({ header: { ...own, ...fields }, arrays: sections.flatMap(({ arrays }) => arrays) });
 }
 
 export function decodeModel(bytes: Uint8Array): SavedModel {
   return decode(bytes, (file) => {
-    const method = METHODS[file.field<MethodName>('method', is.oneOf(...METHOD_NAMES))];
-    if (file.version === 1) file.header = { ...file.header, ...method.fromVersion1?.(file) };
-    const [columns, rows] = ['columns', 'rows'].map((name) => file.field(name, is.wholeNumber(1)));
-    const rank = file.field('rank', is.wholeNumber(0));
-    if (columns > LIMITS.columns || rank > LIMITS.rank)
-      throw new Error(`${columns} columns at rank ${rank} is over the limits`);
     const { header } = file;
-    const kernel = readKernelFor(header.kernel, columns);
-    if (isUserDefined(kernel)) throw new Error(`its kernel is ${show(kernel.type)}`);
-    const withNoise = method.read(file, { rows, columns, rank });
-    return {
-      saved: withNoise(readNoise(header.noise === 'perRow' ? file.numbers(rows) : header.noise, rows)),
-      kernel,
-      settings: readSettings(file, rows),
-      mean: file.field('mean', is.finite),
-      names: readNames(header.names, columns),
-      assumedNoise: file.optional('assumedNoise', is.positive),
-      flooredNoise: file.optional('flooredNoise', is.positive),
-      trained: file.optional('trained', is.oneOf(true, false)),
-      copies: file.optional('copies', is.wholeNumber(1)),
-      coverage:
-        header.coverage === undefined
-          ? undefined
-          : {
-              rows: file.field('coverage.rows', is.wholeNumber(0)),
-              inside: file.field('coverage.inside', is.wholeNumber(0)),
-            },
-      outliers: header.outliers === undefined ? NO_OUTLIERS : readOutliers(file),
-    };
+    const kind = file.optional<ModelState['kind']>('kind', is.oneOf(...Object.keys(SERVES))) ?? 'regression';
+    const headers = kind === 'regression' ? [header] : file.field<Header[]>('parts', is.arrayOf(is.object));
+    const parts = headers.map((own) => readLatent(Object.assign(file, { header: own })));
+    file.header = header;
+    if (
+      parts.some(
+        ({ propagated }) =>
+          (propagated ? LIKELIHOODS[propagated.likelihood].serves : 'regression') !== SERVES[kind],
+      )
+    )
+      throw new Error('its likelihood does not suit its kind');
+    const { columns } = parts[0].encoding.fields;
+    const { extras, ...fields } = readKind(file, kind);
+    if (parts.map(({ encoding }) => encoding.fields.columns - columns).join() !== extras.join())
+      throw new Error('its parts are inconsistent');
+    return { ...fields, parts, names: readNames(header.names, columns) };
   });
 }
 
-function readSettings(file: Reader, rows: number): Settings {
-  const pivoting = file.optional<Settings['pivoting']>('settings.pivoting', pivotingConstraint('target'));
-  return {
-    method: file.field('settings.method', is.oneOf('auto', ...METHOD_NAMES)),
-    neighbours: file.optional(
-      'settings.neighbours',
-      is.number('a count', (n) => Number.isInteger(n) && n >= 1 && n <= LIMITS.neighbours),
-    ),
-    rank: file.optional('settings.rank', is.wholeNumber(0)),
-    pivoting: typeof pivoting === 'object' ? readIndices(pivoting, 'pivoting', rows) : pivoting,
-    tolerance: file.optional('settings.tolerance', is.nonNegative),
-    seed: file.field('settings.seed', is.seed),
-    precision: file.optional('settings.precision', is.oneOf('f32', 'f64')),
-  };
-}
+type OwnFields<State> = State extends ModelState ? Omit<State, 'parts' | 'names'> : never;
 
-function readOutliers(file: Reader): Outliers {
-  const rows = file.field<number[]>('outliers.rows', is.arrayOf(is.wholeNumber(0)));
-  const deviations = file.field<number[]>('outliers.deviations', is.arrayOf(is.positive));
-  if (rows.length > MOST_NAMED || deviations.length !== rows.length)
-    throw new Error('its outliers are inconsistent');
-  return {
-    count: file.field('outliers.count', is.wholeNumber(rows.length)),
-    rows: [...rows],
-    deviations: [...deviations],
-  };
+/** `extras` says how many columns each GP must have beyond the caller's. */
+function readKind(file: Reader, kind: ModelState['kind']): OwnFields<ModelState> & { extras: number[] } {
+  const transform = file.optional<TransformName>('transform', is.oneOf(...Object.keys(TRANSFORMS)));
+  if (kind === 'regression') return { kind, transform, extras: [0] };
+  if (kind === 'counts') return { kind, dispersion: file.optional('dispersion', is.positive), extras: [0] };
+  if (kind === 'classifier') {
+    const classes = Array.from(file.field<string[]>('classes', is.arrayOf(LABEL)));
+    if (classes.length < 2 || new Set(classes).size < classes.length)
+      throw new Error('its classes are inconsistent');
+    return {
+      kind,
+      classes,
+      sharpness: file.field('sharpness', is.positive),
+      extras: classes.length === 2 ? [0] : classes.map(() => 0),
+    };
+  }
+  const lists = is.arrayOf({ expected: 'a list', test: Array.isArray });
+  const [lenders, correlations] = ['lenders', 'correlations'].map((name) =>
+    Array.from(file.field<number[][]>(name, lists)),
+  );
+  const isOutput = (l: number): boolean => Number.isInteger(l) && l >= 0 && l < lenders.length;
+  const isRow = (own: number[], j: number): boolean =>
+    own.length === lenders.length &&
+    own[j] === 1 &&
+    own.every((value, l) => Number.isFinite(value) && value === correlations[l][j]);
+  if (!lenders.flat().every(isOutput) || correlations.length !== lenders.length || !correlations.every(isRow))
+    throw new Error('its outputs are inconsistent');
+  const extras = [...lenders.map(() => 0), ...lenders.map(({ length }) => length).filter(Boolean)];
+  return { kind, transform, lenders, correlations, rows: file.field('rows', is.wholeNumber(1)), extras };
 }

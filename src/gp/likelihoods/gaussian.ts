@@ -71,11 +71,12 @@ export async function findOutliers(
   );
 }
 
-/** Those of a fit, and those of rows added after its first `offset`. */
-export function joinOutliers(earlier: Outliers, later: Outliers, offset: number): Outliers {
-  const entries = ({ rows, deviations }: Outliers, first: number): number[][] =>
-    rows.map((row, k) => [first + row, deviations[k]]);
-  return worstOf(earlier.count + later.count, [...entries(earlier, 0), ...entries(later, offset)]);
+/** Those of a fit, and those of rows added later, which `rowOf` numbers among all. */
+export function joinOutliers(earlier: Outliers, later: Outliers, rowOf: (row: number) => number): Outliers {
+  return worstOf(earlier.count + later.count, [
+    ...earlier.rows.map((row, k) => [row, earlier.deviations[k]]),
+    ...later.rows.map((row, k) => [rowOf(row), later.deviations[k]]),
+  ]);
 }
 
 function worstOf(count: number, entries: number[][]): Outliers {
@@ -114,6 +115,7 @@ export function outlierWarnings({ count, rows, deviations }: Outliers): string[]
   const [which, its] = count === 1 ? ['row', 'its y is'] : ['rows', 'y is up to'];
   return [
     `the model cannot explain ${which} ${rows.join(', ')}${more}: ${its} ${Number(deviations[0].toPrecision(2))} ` +
-      'standard deviations from what the other rows predict. Look for a wrong value, or a marker for a missing one.',
+      'standard deviations from what the other rows predict. Look for a wrong value, or a marker for a missing one. ' +
+      "If such rows are to be expected, use likelihood: 'studentT'.",
   ];
 }

@@ -1,13 +1,13 @@
 /** `method: 'auto'`. It is dense while that is quick, low-rank if that loses nothing, and else as left-out rows prefer. */
-import { take } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { total } from '../../linalg/vector.js';
 import { evenly } from '../../neighbours/layout.js';
 import { Geometry } from '../../neighbours/metric.js';
 import { ALLOWED_ERROR, HIGHEST_RANK, truncationError, USUAL_RANK } from '../accuracy.js';
-import { isBetter } from './contest.js';
+import { isBetter, judgesAt } from './contest.js';
 import { exact, solvesDensely } from './exact/index.js';
 import { conditionOnLowRank } from './low-rank/index.js';
+import { isEnoughForStandIns } from './low-rank/posterior.js';
 import type { Conditioned, Context, Observations } from './method.js';
 import { conditionOnNeighbours } from './neighbours/index.js';
 import { plainPredictor, SMALL, withoutRows } from './neighbours/predictor.js';
@@ -42,10 +42,11 @@ export async function conditionAutomatically(
   const nearby = (): ReturnType<typeof conditionOnNeighbours> =>
     conditionOnNeighbours(context, data, task, checkFrom, { pilot, geometry });
   const judges = evenly(rows, JUDGES);
-  const y = take(data.y, judges);
-  if (isEnough(pilot, rows)) {
+  const y = judgesAt(data, judges);
+  const suitsStandIns = isEnoughForStandIns(context, leftAt(pilot, USUAL_RANK) * pilot.weight);
+  if (suitsStandIns || isEnough(pilot, rows)) {
     // A factor that is to leave nothing that matters has no use for y's say in its pivots.
-    const fitted = await low('random');
+    const fitted = await low('random', suitsStandIns ? USUAL_RANK : highest);
     if (!context.trained) return fitted;
     // Hyperparameters that were fitted among neighbours may hold only among neighbours.
     const predictor = { ...(await plainPredictor(context, data, task)), size: SMALL };
@@ -65,7 +66,7 @@ export async function conditionAutomatically(
   if (!isBetter(a, b, y, total(a.variance) < total(b.variance) ? 'favoured' : 'doubted')) return near;
   // Another fit pays if the rank has room to grow, or if so much is left that the choice of pivots matters.
   const mayGain = highest >= 2 * USUAL_RANK || leftAt(pilot, USUAL_RANK) * pilot.weight > FAR_LESS;
-  return other.posterior.warnings.length > 0 && mayGain ? low('target') : other;
+  return other.posterior.warnings.length > 0 && mayGain && !context.standsIn ? low('target') : other;
 }
 
 /** Whether the usual rank promises to be accurate enough, or at least to leave far less than the noise. */

@@ -37,6 +37,8 @@ export interface Context {
   settings: Settings;
   /** Whether the kernel was fitted. If the caller chose it, the dense GP with it is the answer to aim for. */
   trained?: boolean;
+  /** Whether the observations stand in for labels or counts. Then there will be several rounds, and y is no measurement. */
+  standsIn?: boolean;
 }
 
 /** Leave-one-out predictions of some rows' y: their errors, and their variances with the noise. */
@@ -59,6 +61,12 @@ export interface Prediction {
   variance?: Float64Array;
 }
 
+/** Of a prediction, by the query: points × columns. */
+export interface Gradients {
+  mean: Matrix;
+  variance?: Matrix;
+}
+
 /** What it holds on a backend between calls is only a cache, so it outlives a lost device or worker. */
 export interface Posterior {
   readonly method: MethodName;
@@ -67,24 +75,31 @@ export interface Posterior {
   readonly engine: Engine;
   readonly count: number;
   readonly noise: PerRow;
+  /** Its rows, if it keeps them through `updated` and a file. */
+  readonly data?: Observations;
   readonly inducingPoints: Matrix;
   readonly logLikelihood: LogLikelihood;
   /** Where it falls short of accuracy.ts. */
   readonly warnings: string[];
   predict(x: Matrix, variance: boolean, task: Task): Promise<Prediction>;
+  gradients(x: Matrix, variance: boolean, task: Task): Promise<Gradients>;
   /** Predicts into a buffer of the device that it runs on, or says that it cannot. */
   predictInto?(x: Matrix, target: BufferTarget, task: Task): Promise<boolean>;
   /** Empties its cache. */
   release?(): void;
   /** Joint draws less their mean, one in each column. */
   deviations(x: Matrix, count: number, random: Random, task: Task): Promise<Matrix>;
-  /** Some rows' y, with its noise, each given all the other rows. */
-  leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>>;
+  /** Some rows' y, with its noise, each given all the other rows. A caller that has those rows passes them too. */
+  leaveOneOut(rows: Uint32Array, task: Task, own?: Observations): Promise<Required<Prediction>>;
+  /** The posterior for other targets and noises at all the same points. It keeps the choices that were dear to make. */
+  reobserved(data: Observations, task: Task): Promise<Posterior>;
   /**
    * The posterior after more observations; this one is unchanged. If they are more than it suits, it returns all its
    * observations with them instead, for another method to take.
    */
   updated(more: Observations, task: Task): Promise<Conditioned | Observations>;
+  /** If it keeps no rows: the same posterior, after a change of columns that leaves every value of the kernel as it was. */
+  recoded?(kernel: Kernel, recode: (x: Matrix) => Matrix): Promise<Posterior>;
   /** The same posterior, with this engine on the CPU for what a GPU did. */
   movedTo(engine: Engine, task: Task): Promise<Posterior>;
   /** Its part of the model file. */

@@ -6,7 +6,7 @@ import { total } from '../../linalg/vector.js';
 import { evenly, neighbourhoodOf } from '../../neighbours/layout.js';
 import { Vecchia, type Unknowns } from '../../neighbours/likelihood.js';
 import type { Index } from '../../neighbours/search.js';
-import { meanSquare } from '../methods/contest.js';
+import { judgesAt, meanSquare } from '../methods/contest.js';
 import { SMALL, withoutSites } from '../methods/neighbours/predictor.js';
 import { DenseLikelihood } from './dense.js';
 import { numbering, pack, parametersOf, unpack, type Parameter } from './parameters.js';
@@ -37,14 +37,19 @@ export class Objective {
   constructor(
     private readonly layout: Layout,
     private readonly natural: Values,
-    starts: Values[],
+    private readonly starts: Values[],
   ) {
-    const { fitNoise, leastNoise } = layout;
-    const parameters = (this.parameters = parametersOf(natural.kernel, fitNoise));
+    const { fitNoise, leastNoise, scene, index, standsIn } = layout;
+    const parameters = (this.parameters = parametersOf(natural.kernel, fitNoise, scene.encoding.ties));
     const [centre, ...points] = [natural, ...starts].map((values) => this.enter(values).point);
-    this.prior = new Prior(parameters, centre, points, leastNoise, layout.index.count);
+    this.prior = new Prior(parameters, centre, points, leastNoise, index.count, standsIn);
     const count = parameters.length;
     this.unknowns = { count, numbering: numbering(parameters), noiseAt: fitNoise ? count - 1 : -1 };
+  }
+
+  /** The same for other targets at the same sites. */
+  on(layout: Layout): Objective {
+    return new Objective(layout, this.natural, this.starts);
   }
 
   enter({ kernel, noise }: Values): Contender {
@@ -57,8 +62,8 @@ export class Objective {
   }
 
   private indexFor({ point, shares }: Contender): Index {
-    const { index, geometry } = this.layout;
-    return index.under(geometry.metric(this.valuesAt(point).kernel, shares));
+    const { index, scene } = this.layout;
+    return index.under(scene.geometry.metric(this.valuesAt(point).kernel, shares));
   }
 
   /** On some terms of Vecchia's likelihood, with the neighbours that suit a contender. */
@@ -68,7 +73,13 @@ export class Objective {
     size: number,
     task: Task,
   ): Promise<(point: Float64Array) => Promise<Evaluated & { shares: Float64Array }>> {
-    const vecchia = await Vecchia.of({ ...this.layout, index: this.indexFor(near) }, terms, size, task);
+    const { geometry } = this.layout.scene;
+    const vecchia = await Vecchia.of(
+      { ...this.layout, geometry, index: this.indexFor(near) },
+      terms,
+      size,
+      task,
+    );
     return async (point) => {
       const { kernel, noise } = this.valuesAt(point);
       return this.completed(await vecchia.evaluate(kernel, noise, this.unknowns, task), point, terms);
@@ -110,11 +121,14 @@ export class Objective {
   /** The mean squared error of a contender's predictions of some sites, each from its neighbours. */
   async leftOutError(contender: Contender, task: Task): Promise<number> {
     const { kernel, noise } = this.valuesAt(contender.point);
-    const { cpu, sites: own } = this.layout;
-    const sites = { ...own, noise: mapValues(own.noise, (value) => value * noise) };
-    const neighbourhood = await neighbourhoodOf(cpu, kernel, sites, this.indexFor(contender));
-    const judges = evenly(sites.rows.length, JUDGES);
-    const { mean } = await withoutSites({ neighbourhood, size: SMALL }, judges, task.silent());
-    return meanSquare(mean, take(sites.y, judges));
+    const { cpu, sites: first, alike } = this.layout;
+    const judges = evenly(first.rows.length, JUDGES);
+    const errors = [first, ...alike].map(async (own) => {
+      const sites = { ...own, noise: mapValues(own.noise, (value) => value * noise) };
+      const neighbourhood = await neighbourhoodOf(cpu, kernel, sites, this.indexFor(contender));
+      const { mean } = await withoutSites({ neighbourhood, size: SMALL }, judges, task.silent());
+      return meanSquare(mean, judgesAt(sites, judges));
+    });
+    return total(await Promise.all(errors));
   }
 }

@@ -9,38 +9,48 @@ export interface Parameter {
   /** Which leaf it belongs to, from the left, or −1 for the noise. */
   leaf: number;
   name: string;
-  /** Its place in a list, or undefined if it stands for all the columns. */
-  index?: number;
+  /** Its places in a list, or undefined if it stands for all the columns. */
+  places?: number[];
 }
 
 /** A longer list is fitted by one factor for all its values. Fisher's information grows as the square of their number. */
 const LONGEST_LIST = 128;
 
-/** A variance or offset of 0 has no logarithm, and stays 0. A term with no variance has nothing else to fit. */
-export function parametersOf(kernel: Kernel, fitNoise: boolean): Parameter[] {
+/**
+ * A variance or offset of 0 has no logarithm, and stays 0. A term with no variance has nothing else to fit. Columns with
+ * the same number in `ties` share a parameter.
+ */
+export function parametersOf(kernel: Kernel, fitNoise: boolean, ties: number[] = []): Parameter[] {
+  const isTied = new Set(ties).size < ties.length;
   const parameters = leaves(kernel).flatMap((part, leaf) =>
     ['variance', ...RECORDS[part.type].fitted].flatMap((name): Parameter[] => {
       const value = optionOf(part, name);
       if (!value || optionOf(part, name.replace(/\w+$/, 'variance')) === 0) return [];
-      return typeof value === 'number' || value.length > LONGEST_LIST
+      if (typeof value === 'number') return [{ leaf, name }];
+      const groups = new Map<number, number[]>();
+      value.forEach((_, place) => {
+        const key = isTied ? ties[part.dims?.[place] ?? place] : place;
+        groups.set(key, [...(groups.get(key) ?? []), place]);
+      });
+      return groups.size > LONGEST_LIST
         ? [{ leaf, name }]
-        : value.map((_, index) => ({ leaf, name, index }));
+        : Array.from(groups.values(), (places) => ({ leaf, name, places }));
     }),
   );
   return fitNoise ? [...parameters, { leaf: -1, name: 'noise' }] : parameters;
 }
 
 export function numbering(parameters: Parameter[]): Numbering {
-  return (leaf, option, index = 0) => {
-    const first = parameters.findIndex((parameter) => parameter.leaf === leaf && parameter.name === option);
-    return first < 0 || parameters[first].index === undefined ? first : first + index;
-  };
+  return (leaf, option, index = 0) =>
+    parameters.findIndex(
+      (own) => own.leaf === leaf && own.name === option && (own.places?.includes(index) ?? true),
+    );
 }
 
 export function pack(parameters: Parameter[], kernel: Kernel, noise: number): Float64Array {
   const parts = leaves(kernel);
-  return Float64Array.from(parameters, ({ leaf, name, index = 0 }) =>
-    Math.log(leaf < 0 ? noise : at(optionOf(parts[leaf], name) ?? NaN, index)),
+  return Float64Array.from(parameters, ({ leaf, name, places: [place] = [0] }) =>
+    Math.log(leaf < 0 ? noise : at(optionOf(parts[leaf], name) ?? NaN, place)),
   );
 }
 
@@ -54,11 +64,14 @@ export function unpack(
   const kernel = mapLeaves(template, (part) => {
     const values = new Map<string, number | number[]>();
     leaf++;
-    parameters.forEach(({ name, index, leaf: owner }, k) => {
+    parameters.forEach(({ name, places, leaf: owner }, k) => {
       if (owner !== leaf) return;
       const [value, before] = [Math.exp(logarithms[k]), optionOf(part, name)];
-      if (index !== undefined) values.set(name, [...((values.get(name) ?? []) as number[]), value]);
-      else
+      if (places) {
+        const list = (values.get(name) ?? []) as number[];
+        for (const place of places) list[place] = value;
+        values.set(name, list);
+      } else
         values.set(name, typeof before === 'object' ? before.map((own) => (own * value) / before[0]) : value);
     });
     return [...values].reduce((changed, [name, value]) => withOption(changed, name, value), part);

@@ -36,6 +36,8 @@ export class Prior {
     starts: Float64Array[],
     leastNoise: number,
     private readonly sites: number,
+    /** Whether the targets stand in for labels or counts. A fit to those never ends on the exact likelihood. */
+    private readonly standsIn: boolean,
   ) {
     this.bounds = parameters.map(({ name }, k) => {
       if (name === 'noise') return [Math.log(leastNoise), natural[k] + 7];
@@ -79,14 +81,15 @@ export class Prior {
   private densities(k: number, t: number): Density[] {
     const [{ name }, rivals] = [this.parameters[k], this.rivals[k]];
     const { sites } = this;
+    const isSampled = sites > EXACT_SITES || this.standsIn;
     // The exact likelihood needs help only on a few rows. A sample of Vecchia's always has flat directions.
-    const weight = sites > EXACT_SITES ? 1 : 1 / (1 + (sites / 24) ** 4);
+    const weight = isSampled ? 1 : 1 / (1 + (sites / 24) ** 4);
     if (name === 'period') return [];
     if (name === 'noise') return [huber(t - 1, weight, 2)];
     if (name === 'variance') {
       // Neighbours cannot see a variance and its lengthscales grow together, which far predictions would pay for.
       // On the exact likelihood the only cost of that is rounding.
-      const ceiling = hinge(t - (sites > EXACT_SITES ? 3.5 : 11), 14, 'above');
+      const ceiling = hinge(t - (isSampled ? 3.5 : 11), 14, 'above');
       return [huber(t, 0.3 * weight, 3), hinge(t + 1, weight, 'below'), ceiling];
     }
     if (!name.endsWith('lengthscale')) return [huber(t, 0.3 * weight, 3)];

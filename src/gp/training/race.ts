@@ -25,6 +25,12 @@ const QUICK: Round[] = [
   { entries: 3, terms: 1024, size: 32, steps: 8 },
   { entries: 1, terms: 4096, size: 32, steps: 10 },
 ];
+/** Stand-ins move with the kernel, so each climb on them is short. */
+const PRELIMINARY: Round[] = [
+  { entries: Infinity, terms: 1024, size: 32, steps: 4 },
+  { entries: 2, terms: 2048, size: 32, steps: 3 },
+  { entries: 1, terms: 4096, size: 32, steps: 3 },
+];
 
 /** A climb ends once a step promises less than this for each term. */
 const GAIN = 3e-4;
@@ -45,8 +51,14 @@ export class Race {
     private readonly sites: number,
     seed: number,
     private readonly task: Task,
+    /** If the targets are stand-ins, how many GPs share the kernel. Each has its own copy of every term. */
+    sharing = 0,
   ) {
-    this.rounds = sites <= FEW_SITES ? THOROUGH : QUICK;
+    const rounds = sharing > 0 ? PRELIMINARY : sites <= FEW_SITES ? THOROUGH : QUICK;
+    this.rounds = rounds.map((round) => ({
+      ...round,
+      terms: Math.ceil(round.terms / Math.sqrt(sharing || 1)),
+    }));
     this.order = sampleOfTerms(sites, this.rounds[2].terms, new Random(seed));
   }
 
@@ -67,7 +79,12 @@ export class Race {
     }
     for (let turn = 0, better; turn < MOST_RESTORED && (better = await this.restored(best)); turn++)
       best = better;
-    return (await this.round(2, [best]))[0] ?? best;
+    return this.further(best);
+  }
+
+  /** The last round again, for a winner whose targets have changed. */
+  async further(winner: Standing): Promise<Standing> {
+    return (await this.round(2, [winner]))[0] ?? winner;
   }
 
   /** The most promising of the prior's restorations after a climb, if it is then clearly better. */

@@ -9,6 +9,12 @@ export interface Replicates {
   copies: number;
 }
 
+export const NO_REPLICATES: Replicates = {
+  spare: new Float64Array(0),
+  squares: new Float64Array(0),
+  copies: 0,
+};
+
 /** Rows that agree exactly are taken for copies and not for readings with no noise, so their site has none to spare. */
 export function replicatesOf({ rows, siteOf, y: means }: Sites, y: Float64Array): Replicates {
   const count = rows.length < y.length ? rows.length : 0;

@@ -5,7 +5,6 @@ import type { Kernel } from '../../kernels/kernel.js';
 import { at, optionOf, withOption } from '../../kernels/record.js';
 import { columnsRead, leaves, mapLeaves } from '../../kernels/structure.js';
 import { pointsAt } from '../../neighbours/sites.js';
-import { scaledToData } from './parameters.js';
 import { likelyPeriods } from './periods.js';
 import type { Layout, TrainingProblem } from './problem.js';
 
@@ -15,12 +14,11 @@ const PERIODS = 2;
 
 /** The given kernel, some that suit the data at its widest scales and at its finest, and some with its own periods. */
 export async function startingKernels(
-  { kernel, kernelGiven }: TrainingProblem,
+  { kernel, kernelGiven }: Pick<TrainingProblem, 'kernel' | 'kernelGiven'>,
   layout: Layout,
   variance: number,
   task: Task,
 ): Promise<Kernel[]> {
-  const { columns } = layout.geometry;
   const near = Math.min(await spacing(layout, task), 0.2);
   const reaches = [
     [1, 0.37],
@@ -29,7 +27,7 @@ export async function startingKernels(
     [1, near],
   ];
   const scaled = reaches.map(([reach, laterReach]) =>
-    scaledToData(kernel, { columns, variance, reach, laterReach }),
+    layout.scene.scaled(kernel, { variance, reach, laterReach }),
   );
   const all = [...(kernelGiven ? [kernel] : []), ...scaled];
   const periodic = await withPeriods([all[0], scaled[0]], layout, task);

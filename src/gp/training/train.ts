@@ -8,17 +8,17 @@ import { readKernel, type Kernel } from '../../kernels/kernel.js';
 import { withOption } from '../../kernels/record.js';
 import { mapLeaves } from '../../kernels/structure.js';
 import { dot, moments } from '../../linalg/vector.js';
-import { columnsOf, Geometry } from '../../neighbours/metric.js';
+import { columnsOf } from '../../neighbours/metric.js';
 import { Index } from '../../neighbours/search.js';
 import { mergeRows } from '../../neighbours/sites.js';
 import type { Engine } from '../../operators/engine.js';
 import { leastFittedNoise, resolvableNoise } from '../accuracy.js';
-import { Objective, type Contender } from './objective.js';
-import { scaledToData, withRatiosOf } from './parameters.js';
+import { Objective, type Contender, type Standing } from './objective.js';
 import { EXACT_SITES, type Layout, type TrainingProblem, type Values } from './problem.js';
 import { Race } from './race.js';
 import { replicatesOf } from './replicates.js';
 import type { Caveats } from './caveats.js';
+import { Scene } from './scene.js';
 import { climb } from './scoring.js';
 import { startingKernels } from './starts.js';
 
@@ -32,7 +32,7 @@ const FIRST_NOISE = 0.05;
 /** A floor under the noise hides nothing if it is below this share. */
 const HARMLESS_NOISE = 1e-4;
 /** Roughly the multiply-adds of training, for each site of a small problem. It decides whether threads are worth starting. */
-const WORK_PER_SITE = 1e6;
+export const WORK_PER_SITE = 1e6;
 /** With no more sites than this, Vecchia's likelihood is exact. */
 const FEWEST_APPROXIMATE = 32;
 /** Up to this many sites, training ends on the exact likelihood. */
@@ -41,9 +41,8 @@ const MOST_POLISHED = 2048;
 export async function train(problem: TrainingProblem, engine: Engine, task: Task): Promise<Trained> {
   const { x, y, kernel, kernelGiven, fitKernel, fitNoise, seed } = problem;
   if (!fitKernel && kernelGiven && problem.noise !== undefined) return { kernel, noise: problem.noise };
-  const [geometry, variance] = [new Geometry(x), dot(y, y) / y.length || 1];
-  const scaled = scaledToData(kernel, { columns: geometry.columns, variance, reach: 1, laterReach: 1 });
-  const natural = kernelGiven ? withRatiosOf(kernel, scaled) : scaled;
+  const [scene, variance] = [new Scene(x, problem.encoding), dot(y, y) / y.length || 1];
+  const natural = scene.natural(problem, variance);
   const guessed = {
     kernel: kernelGiven ? kernel : readKernel(natural),
     noise: problem.noise ?? FIRST_NOISE * variance,
@@ -55,11 +54,22 @@ export async function train(problem: TrainingProblem, engine: Engine, task: Task
   const cpu = await engine.inDouble();
   const columns = columnsOf(kernel, x.shape[1]);
   const sites = await mergeRows({ x, y, noise: fitNoise ? 1 : guessed.noise }, columns, { seed }, task);
-  const index = await new Index(geometry.standard(kernel)).extended(sites, task);
+  const index = await new Index(scene.geometry.standard(kernel)).extended(sites, task);
   const replicates = replicatesOf(sites, y);
   const leastNoise = leastFittedNoise(variance, engine);
   const fitted = await task.using(cpu.batches(WORK_PER_SITE * index.count), async (batches) => {
-    const layout = { sites, replicates, index, geometry, cpu, batches, fitNoise, leastNoise };
+    const layout = {
+      sites,
+      alike: [],
+      replicates,
+      index,
+      scene,
+      cpu,
+      batches,
+      fitNoise,
+      leastNoise,
+      standsIn: false,
+    };
     const noise = FIRST_NOISE * variance;
     const starts = (await startingKernels(problem, layout, variance, task)).map((start) => ({
       kernel: start,
@@ -81,13 +91,13 @@ export async function train(problem: TrainingProblem, engine: Engine, task: Task
   };
 }
 
-async function maximise(
-  { kernelGiven, seed }: TrainingProblem,
+export function bestOf(
+  race: Race,
+  { kernelGiven }: Pick<TrainingProblem, 'kernelGiven'>,
   layout: Layout,
   natural: Values,
   starts: Values[],
-  task: Task,
-): Promise<Values | undefined> {
+): Promise<Standing | undefined> {
   const whole = new Objective(layout, natural, starts);
   // A rough term that the data do not call for would pass some of the noise off as signal.
   const smoothed = ({ point }: Contender): Contender | undefined => {
@@ -95,11 +105,21 @@ async function maximise(
     const [centre, own] = [natural, whole.valuesAt(point)].map(withoutRough);
     return new Objective(layout, centre, [own]).enter(own);
   };
-  const { count } = layout.index;
-  const best = await new Race(count, seed, task).run(
+  return race.run(
     starts.map((start) => whole.enter(start)),
     smoothed,
   );
+}
+
+async function maximise(
+  problem: TrainingProblem,
+  layout: Layout,
+  natural: Values,
+  starts: Values[],
+  task: Task,
+): Promise<Values | undefined> {
+  const { count } = layout.index;
+  const best = await bestOf(new Race(count, problem.seed, task), problem, layout, natural, starts);
   if (!best) return undefined;
   const { objective, point } = best;
   if (count <= FEWEST_APPROXIMATE || count > MOST_POLISHED) return objective.valuesAt(point);

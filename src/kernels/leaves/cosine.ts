@@ -33,6 +33,8 @@ export const cosine = defineKernel<CosineKernel, KernelOptions & { period?: numb
       dims.reduce((sum, column, j) => sum + phase(point[column], at(period, j)), 0);
     const coordinate = (wave: (angle: number) => number): Feature => ({
       of: (point) => wave(angle(point)),
+      slopes: (point) =>
+        dims.map((column, j) => [column, ((2 * Math.PI) / at(period, j)) * wave(angle(point) + Math.PI / 2)]),
       derivatives: dims.map((column, index) => ({
         by: 'period',
         index,

@@ -33,6 +33,9 @@ export const periodic = defineKernel<
       const radius = Math.SQRT1_2 / at(kernel.lengthscale, index);
       const coordinate = (wave: (angle: number) => number): Feature => ({
         of: (point) => radius * wave(phase(point[column], period)),
+        slopes: (point) => [
+          [column, ((2 * Math.PI * radius) / period) * wave(phase(point[column], period) + Math.PI / 2)],
+        ],
         derivatives: [
           { by: 'lengthscale', index, factor: -1 },
           {

@@ -22,10 +22,12 @@ import {
   USUAL_RANK,
 } from '../../accuracy.js';
 import { drawFrom } from '../draws.js';
+import { gradientsOf } from '../gradients.js';
 import {
   joinObservations,
   type Conditioned,
   type Context,
+  type Gradients,
   type Observations,
   type Posterior,
   type Prediction,
@@ -121,7 +123,7 @@ export class DensePosterior extends ExactBase implements Posterior {
     };
     const errors = precisions.map((precision, k) => alpha[checkFrom + k] / precision);
     return {
-      posterior: new DensePosterior(context, engine, state, factor),
+      posterior: new DensePosterior(context, engine, state, factor, checkFrom === 0 ? precisions : undefined),
       leftOut: {
         rows: range(n - checkFrom),
         errors,
@@ -150,6 +152,8 @@ export class DensePosterior extends ExactBase implements Posterior {
     engine: Engine,
     state: ExactState,
     private readonly factor: Factor,
+    /** The diagonal of (K + noise)⁻¹, once it is known. */
+    private precisions?: Float64Array,
   ) {
     super(context, engine, state);
     const sensitivity = sensitivityOf(state.alpha, maxAbs(factor.prior), state.ratio ?? 1);
@@ -169,6 +173,21 @@ export class DensePosterior extends ExactBase implements Posterior {
     return { mean, variance: finiteValues(variance).map((value) => Math.max(value, 0)) };
   }
 
+  gradients(x: Matrix, wantsVariance: boolean, task: Task): Promise<Gradients> {
+    const [{ triangle }, { x: points, alpha }] = [this.factor.basis, this.state];
+    const solve = (k: Float64Array): Float64Array => solveUpper(triangle, solveLower(triangle, k));
+    return gradientsOf(
+      this.context.kernel,
+      { points, mean: alpha, variance: wantsVariance ? solve : undefined },
+      x,
+      task,
+    );
+  }
+
+  async reobserved(data: Observations, task: Task): Promise<Posterior> {
+    return (await DensePosterior.condition(this.context, data, task, 0)).posterior;
+  }
+
   async movedTo(engine: Engine): Promise<Posterior> {
     return new DensePosterior({ ...this.context, engine }, this.engine, this.state, this.factor);
   }
@@ -186,12 +205,12 @@ export class DensePosterior extends ExactBase implements Posterior {
 
   async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
     const { y, alpha } = this.state;
-    const precisions = await inverseDiagonal(
+    const precisions = (this.precisions ??= await inverseDiagonal(
       this.factor.basis.triangle,
       0,
       await this.engine.arena(),
       (done) => task.progress('leave one out', done, y.length),
-    );
+    ));
     return {
       mean: Float64Array.from(rows, (i) => y[i] - alpha[i] / precisions[i]),
       variance: Float64Array.from(rows, (i) => 1 / precisions[i]),

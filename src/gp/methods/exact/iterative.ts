@@ -1,6 +1,16 @@
 /** The exact GP, through the preconditioned solver. It keeps its data, and never stores K. */
 import { invalid } from '../../../core/errors.js';
-import { asColumn, row, rowsOf, transpose, zeros, type Floats, type Matrix } from '../../../core/matrix.js';
+import {
+  asColumn,
+  paste,
+  row,
+  rowRange,
+  rowsOf,
+  transpose,
+  zeros,
+  type Floats,
+  type Matrix,
+} from '../../../core/matrix.js';
 import { valueAt } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import type { Random } from '../../../linalg/random.js';
@@ -16,21 +26,25 @@ import {
   roundingError,
   roundingWarnings,
 } from '../../accuracy.js';
+import { gradientsOf } from '../gradients.js';
 import {
   joinObservations,
   type Conditioned,
   type Context,
+  type Gradients,
   type Observations,
   type Posterior,
   type Prediction,
 } from '../method.js';
 import { leftOutOf, plainPredictor, withoutRows } from '../neighbours/predictor.js';
 import { solveWeights, type Start } from './fit.js';
-import { solveQueries } from './queries.js';
+import { solveQueries, type Batch } from './queries.js';
 import { ExactBase, sensitivityOf, type ExactState } from './state.js';
 
 /** A joint draw needs the points' dense covariance. */
 const MAX_SAMPLED_POINTS = 4096;
+/** A variance's error is of the second order in its solve's, and its gradient's is of the first. */
+const GRADIENT_TOLERANCE = 1e-6;
 /** An update of up to this share of the rows keeps the preconditioner's pivots. */
 const SMALL_UPDATE = 1 / 8;
 
@@ -108,7 +122,38 @@ export class IterativePosterior extends ExactBase implements Posterior {
     return { mean, variance };
   }
 
-  private async solve(x: Matrix, task: Task, take: Parameters<typeof solveQueries>[5]): Promise<void> {
+  async gradients(x: Matrix, wantsVariance: boolean, task: Task): Promise<Gradients> {
+    const { context, engine, state } = this;
+    const weights = { points: state.x, mean: state.alpha };
+    if (!wantsVariance) return gradientsOf(context.kernel, weights, x, task);
+    const [mean, variance] = [zeros(...x.shape), zeros(...x.shape)];
+    const take = async ({ start, solution }: Batch): Promise<void> => {
+      const solved = rowsOf(transpose(solution));
+      const points = rowRange(x, start, start + solved.length);
+      const some = await gradientsOf(
+        context.kernel,
+        { ...weights, variance: (_, i) => solved[i] },
+        points,
+        task.silent(),
+      );
+      paste(some.mean, mean, start, 0);
+      paste(some.variance as Matrix, variance, start, 0);
+    };
+    await solveQueries(context, engine, state, x, task, take, GRADIENT_TOLERANCE);
+    return { mean, variance };
+  }
+
+  async reobserved(data: Observations, task: Task): Promise<Posterior> {
+    const {
+      context,
+      state: { alpha, pivots },
+    } = this;
+    const start = { engine: this.engine, alpha, pivots: pivots.length > 0 ? pivots : undefined };
+    const { engine, state } = await solveWeights(context, data, task, start);
+    return IterativePosterior.open(context, engine, state);
+  }
+
+  private async solve(x: Matrix, task: Task, take: (batch: Batch) => unknown): Promise<void> {
     this.varianceError = Math.max(
       this.varianceError,
       await solveQueries(this.context, this.engine, this.state, x, task, take),

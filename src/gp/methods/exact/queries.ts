@@ -24,7 +24,8 @@ export type Batch = Pick<Solution, 'solution' | 'residual'> & {
 
 /**
  * Solves BLOCK queries at a time, and hands each batch to `take`. A variance is the prior less kᵀA⁻¹k, and a residual r
- * leaves it too large by rᵀA⁻¹r. Returns the worst error of those that could not be brought to their tolerance.
+ * leaves it too large by rᵀA⁻¹r. Returns the worst error of those that could not be brought to their tolerance, which is
+ * `finer` if that is given.
  */
 export async function solveQueries(
   { kernel, settings }: Context,
@@ -33,6 +34,7 @@ export async function solveQueries(
   queries: Matrix,
   task: Task,
   take: (batch: Batch) => unknown,
+  finer?: number,
 ): Promise<number> {
   const [{ x, noise, pivots }, cpu] = [state, await engine.inDouble()];
   const operator = await cpu.bind(kernel, x);
@@ -41,12 +43,13 @@ export async function solveQueries(
     total(operator.diagonal(training).map((value, i) => value / valueAt(noise, i))),
   );
   const [least, rounding] = [leastOf(noise), 16 * ROUNDING.f64.unit];
-  const tolerance = Math.min(settings.tolerance ?? 1, VARIANCE_TOLERANCE);
+  const tolerance = Math.min(settings.tolerance ?? 1, finer ?? VARIANCE_TOLERANCE);
+  const isBrief = !settings.tolerance && !finer;
   const open = async (on: Engine): Promise<KernelSystem> =>
     task.own(
       await KernelSystem.open(
         on,
-        { kernel, x, noise, rank: pivots.length, pivoting: pivots, seed: 0, isBrief: !settings.tolerance },
+        { kernel, x, noise, rank: pivots.length, pivoting: pivots, seed: 0, isBrief },
         task.silent(),
       ),
     );
@@ -63,9 +66,9 @@ export async function solveQueries(
     );
     const goal = {
       start: await guesser?.guess(points, k, system.factor.matrix, tolerance, task.silent()),
-      shortcut: settings.tolerance
-        ? undefined
-        : (explained: number, c: number) => ALLOWED_ERROR * (prior[c] - explained),
+      shortcut: isBrief
+        ? (explained: number, c: number) => ALLOWED_ERROR * (prior[c] - explained)
+        : undefined,
       // This residual proves the variance good whatever it is, since A is at least the noise.
       targets: prior.map(
         (value) => Math.sqrt(Math.max(tolerance / ratio, rounding) * value) * Math.sqrt(least),

@@ -42,6 +42,10 @@ export class ExactBase {
     this.logLikelihood = state.bounds;
   }
 
+  get data(): Observations {
+    return this.state;
+  }
+
   section(): Section {
     const { x, y, alpha, pivots, solver, precision, bounds, ratio, error } = this.state;
     return { header: { solver, precision, bounds, ratio, error }, arrays: [x.data, y, alpha, pivots] };

@@ -6,13 +6,15 @@
 import type { Block } from '../../../backends/backend.js';
 import { invalid } from '../../../core/errors.js';
 import { asColumn, concatenate, take, type Matrix } from '../../../core/matrix.js';
-import { joinValues, valueAt, type PerRow } from '../../../core/per-row.js';
+import { joinValues, reciprocals, totalOf, valueAt, type PerRow } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import { factorCore } from '../../../factor/woodbury.js';
 import { finiteValues } from '../../../kernels/program.js';
+import type { Kernel } from '../../../kernels/kernel.js';
 import { isStationary } from '../../../kernels/structure.js';
 import type { Random } from '../../../linalg/random.js';
-import { solveUpper, timesLower } from '../../../linalg/triangular.js';
+import { solveLower, solveUpper, timesLower } from '../../../linalg/triangular.js';
+import { addScaled } from '../../../linalg/vector.js';
 import { Basis } from '../../../operators/basis.js';
 import type { Engine } from '../../../operators/engine.js';
 import type { BufferTarget, ResidentPredictor } from '../../../operators/resident.js';
@@ -31,18 +33,20 @@ import {
 import type { Section } from '../../file/container.js';
 import type { LogLikelihood } from '../../model.js';
 import { drawFrom } from '../draws.js';
+import { gradientsOf } from '../gradients.js';
 import {
   rowsOfData,
   type Conditioned,
   type Context,
+  type Gradients,
   type LeftOut,
   type Observations,
   type Posterior,
   type Prediction,
 } from '../method.js';
-import { likelihoodBounds } from '../sums.js';
+import { emptySums, likelihoodBounds } from '../sums.js';
 import { suspects, worthChecking } from '../suspects.js';
-import { absorb } from './absorb.js';
+import { absorb, absorbAll } from './absorb.js';
 import { fitForSingle } from './rebase.js';
 import { solve, type Solution } from './solution.js';
 import { bindTo, writeState, type LowRankState } from './state.js';
@@ -51,6 +55,17 @@ import { bindTo, writeState, type LowRankState } from './state.js';
 const SAMPLING_RANK = 2048;
 /** Every row's leverage costs as much as the fit. Past so many rows, few have any, and the misfits pick the suspects. */
 const MOST_LEVERAGES = 2 ** 15;
+
+/**
+ * A fitted kernel is only a means to good chances or rates, and those barely feel a variance that is so far below the
+ * stand-ins' noise. `auto` takes such a factor unless left-out rows clearly prefer neighbours.
+ */
+export function isEnoughForStandIns(
+  { standsIn, trained, settings }: Context,
+  unexplainedOverNoise: number,
+): boolean {
+  return Boolean(standsIn && trained) && settings.method === 'auto' && unexplainedOverNoise <= 0.15;
+}
 
 export class LowRankPosterior implements Posterior {
   readonly method = 'lowRank';
@@ -114,7 +129,8 @@ export class LowRankPosterior implements Posterior {
     const { within } = this.solution.truncation;
     const { precision, sums } = this.working;
     const { count, unexplained } = sums.totals;
-    if (within <= ALLOWED_ERROR) return roundingWarnings(this.engine.precision, this.rounding);
+    if (within <= ALLOWED_ERROR || isEnoughForStandIns(this.context, unexplained / count))
+      return roundingWarnings(this.engine.precision, this.rounding);
     if (this.solution.unexplained <= ROUNDING[precision].floor)
       return roundingWarnings(precision, Math.max(within, this.rounding));
     const { rank = HIGHEST_RANK, tolerance } = this.context.settings;
@@ -142,6 +158,22 @@ export class LowRankPosterior implements Posterior {
       };
     const { mean, variance } = await this.resident.predict(x, wantsVariance, task);
     return { mean: finiteValues(mean), variance: variance && finiteValues(variance) };
+  }
+
+  /** The variance is the prior less lᵀ(I − A⁻¹)l, where l = T⁻¹k. */
+  gradients(x: Matrix, wantsVariance: boolean, task: Task): Promise<Gradients> {
+    const [{ triangle, pivots: points }, { core, weights: mean }] = [this.working, this.solution];
+    const variance = (k: Float64Array): Float64Array => {
+      const l = solveLower(triangle, k);
+      addScaled(l, -1, solveUpper(core, solveLower(core, l.slice())));
+      return solveUpper(triangle, l);
+    };
+    return gradientsOf(
+      this.context.kernel,
+      { points, mean, variance: wantsVariance ? variance : undefined },
+      x,
+      task,
+    );
   }
 
   async predictInto(x: Matrix, target: BufferTarget, task: Task): Promise<boolean> {
@@ -219,12 +251,12 @@ export class LowRankPosterior implements Posterior {
       1e3 * ROUNDING[this.engine.precision].unit * Math.sqrt(this.solution.sensitivity.ratio),
     );
     // What the factor leaves unexplained in the other rows disturbs this one's prediction as more noise would.
-    const { unexplained: trace, count } = this.working.sums.totals;
+    const disturbance = this.working.sums.totals.unexplained / totalOf(reciprocals(this.noise), this.count);
     const leaveOut = (unexplained: number, learned: number, _: number, k: number): number => {
       const own = valueAt(noise, k);
       const rest = Math.max(1 - learned / own, least);
       mean[k] = y[k] - misfits[k] / rest;
-      return (own * (1 + trace / count)) / rest + unexplained / rest ** 2;
+      return (own + disturbance) / rest + unexplained / rest ** 2;
     };
     return { mean, variance: await this.variances(x, leaveOut, task) };
   }
@@ -238,15 +270,37 @@ export class LowRankPosterior implements Posterior {
     return { rows, typical, errors: mean.map((value, k) => y[rows[k]] - value), variances: variance };
   }
 
-  async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
-    if (!this.fitted) {
+  async leaveOneOut(rows: Uint32Array, task: Task, own?: Observations): Promise<Required<Prediction>> {
+    const data = own ?? (this.fitted && rowsOfData(this.fitted, rows));
+    if (!data) {
       throw invalid(
         "leaveOneOut: a 'lowRank' model saves no rows, so it has this only as it was fitted, and not after an update " +
           "or a load. Fit it again, or use method: 'neighbours'.",
       );
     }
-    const data = rowsOfData(this.fitted, rows);
     return this.leftOut(data, await this.misfits(data, task), task);
+  }
+
+  async reobserved(data: Observations, task: Task): Promise<Posterior> {
+    const { context, engine, working, basis } = this;
+    const state = await absorbAll(
+      engine,
+      context.kernel,
+      { ...working, sums: emptySums(basis.rank) },
+      data,
+      task,
+    );
+    return Object.assign(await LowRankPosterior.open(context, engine, state, data.noise), { fitted: data });
+  }
+
+  recoded(kernel: Kernel, recode: (x: Matrix) => Matrix): Promise<Posterior> {
+    const { context, engine, state, noise } = this;
+    return LowRankPosterior.open(
+      { ...context, kernel },
+      engine,
+      { ...state, pivots: recode(state.pivots) },
+      noise,
+    );
   }
 
   async movedTo(engine: Engine): Promise<Posterior> {

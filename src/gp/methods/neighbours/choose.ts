@@ -1,6 +1,6 @@
 /** How many neighbours a model uses, whether it has a global factor, and its precision. Left-out sites decide. */
 import { MOST_GPU_CANDIDATES } from '../../../backends/batches.js';
-import { rowRange, take, type Matrix } from '../../../core/matrix.js';
+import { rowRange, type Matrix } from '../../../core/matrix.js';
 import { leastOf } from '../../../core/per-row.js';
 import type { Task } from '../../../core/task.js';
 import type { Kernel } from '../../../kernels/kernel.js';
@@ -11,7 +11,7 @@ import type { Neighbourhood, Size } from '../../../neighbours/local.js';
 import type { Geometry } from '../../../neighbours/metric.js';
 import { Basis } from '../../../operators/basis.js';
 import { ALLOWED_ERROR, roundingError, USUAL_RANK, widened } from '../../accuracy.js';
-import { isBetter, meanSquare } from '../contest.js';
+import { isBetter, judgesAt, meanSquare } from '../contest.js';
 import { bindTo, triangleOf } from '../low-rank/state.js';
 import type { Context } from '../method.js';
 import { leftAt, type Pilot } from '../pilot.js';
@@ -59,7 +59,7 @@ export async function withBestDistance(
   const [a, b] = await Promise.all(
     [other, plain].map((neighbourhood) => withoutSites({ neighbourhood, size: SMALL }, judges, task)),
   );
-  return isBetter(a, b, take(sites.y, judges), 'even') ? other : plain;
+  return isBetter(a, b, judgesAt(sites, judges), 'even') ? other : plain;
 }
 
 export function sizeFor(neighbours: number): Size {
@@ -116,7 +116,7 @@ export async function choose(
       await withoutSites(global.predictor, judges, task),
       await withoutSites(full, judges, task),
     ];
-    const y = take(sites.y, judges);
+    const y = judgesAt(sites, judges);
     const standing = moments(a.variance).mean < 0.8 * moments(b.variance).mean ? 'favoured' : 'doubted';
     // A forecast needs the factor even if the left-out sites are indifferent to it.
     if (reachesFar ? !isBetter(b, a, y, 'doubted') : isBetter(a, b, y, standing))
@@ -132,8 +132,9 @@ export async function choose(
   };
   if (settings.neighbours || count <= LARGE.candidates) return choice;
   // If the larger size is right, the smaller one's squared error is greater by the square of their difference.
-  const loss = meanSquare(small.mean, best.mean);
-  const enough = loss <= Math.min(0.02 * meanSquare(best.mean, take(sites.y, sizers)), 0.1 * local);
+  const sized = judgesAt(sites, sizers);
+  const loss = meanSquare(small.mean, { ...sized, y: best.mean });
+  const enough = loss <= Math.min(0.02 * meanSquare(best.mean, sized), 0.1 * local);
   return enough ? { ...choice, predictor: { neighbourhood: plain, size: SMALL, far: 2 * usual } } : choice;
 }
 

@@ -26,15 +26,17 @@ import {
   joinObservations,
   type Conditioned,
   type Context,
+  type Gradients,
   type Observations,
   type Posterior,
   type Prediction,
 } from '../method.js';
-import { likelihoodBounds } from '../sums.js';
+import { emptySums, likelihoodBounds } from '../sums.js';
 import { drawInTurn } from './draws.js';
+import { localGradients } from './gradients.js';
 import { leftOutOf, predict, withoutRows, type Predictor } from './predictor.js';
 import { writeState, type NeighbourState } from './state.js';
-import { GlobalWeights, whiten, withReplicates } from './whitened.js';
+import { GlobalWeights, noSums, whiten, withReplicates } from './whitened.js';
 
 /** Once the rows that updates have added pass this share of the rest, all are fitted again. */
 const MOST_RECENT = 1 / 8;
@@ -141,6 +143,14 @@ export class NeighbourPosterior implements Posterior {
     return predict({ ...predictor, neighbourhood: { ...predictor.neighbourhood, cache } }, x, variance, task);
   }
 
+  get data(): Observations {
+    return this.state;
+  }
+
+  gradients(x: Matrix, variance: boolean, task: Task): Promise<Gradients> {
+    return localGradients(this.predictor, this.state.factor, x, variance, task);
+  }
+
   release(): void {
     this.cache.dispose();
   }
@@ -175,6 +185,22 @@ export class NeighbourPosterior implements Posterior {
       whitened: [before.whitened[0], withReplicates(sums, all, recent)],
     };
     return (await NeighbourPosterior.open(context, state, settled, neighbourhood)).checked(this.count, task);
+  }
+
+  /** Only a posterior that has had no update can keep its index, and no other is asked to. */
+  async reobserved(data: Observations, task: Task): Promise<Posterior> {
+    const { context, state: before, settled } = this;
+    const sites = await recentSites(context, data, 0, task);
+    const neighbourhood = { ...this.predictor.neighbourhood, sites };
+    const empty = { ...before.factor, sums: emptySums(before.factor.pivots.shape[0]) };
+    const sums = await whiten(neighbourhood, 0, before.size, task);
+    const state: NeighbourState = {
+      ...before,
+      ...data,
+      factor: await absorbAll(await this.engine.inDouble(), context.kernel, empty, data, task),
+      whitened: [withReplicates(sums, data, sites), noSums(sums)],
+    };
+    return NeighbourPosterior.open(context, state, { ...settled, sites }, neighbourhood);
   }
 
   async movedTo(engine: Engine, task: Task): Promise<Posterior> {

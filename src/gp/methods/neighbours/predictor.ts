@@ -6,7 +6,14 @@ import type { Task } from '../../../core/task.js';
 import { Random } from '../../../linalg/random.js';
 import { dot } from '../../../linalg/vector.js';
 import { indexFor, neighbourhoodOf } from '../../../neighbours/layout.js';
-import { atSites, regress, regressed, type Neighbourhood, type Size } from '../../../neighbours/local.js';
+import {
+  atSites,
+  regress,
+  regressed,
+  type Local,
+  type Neighbourhood,
+  type Size,
+} from '../../../neighbours/local.js';
 import { columnsOf, Geometry } from '../../../neighbours/metric.js';
 import { Tabulator } from '../../../neighbours/search.js';
 import { mergeRows } from '../../../neighbours/sites.js';
@@ -39,22 +46,25 @@ export async function plainPredictor(
   return { neighbourhood: await neighbourhoodOf(cpu, kernel, sites, index), size: LARGE };
 }
 
+/** `each` is given every regression, with its query's row. A far query's comes twice, and the later one counts. */
 export async function predict(
   predictor: Predictor,
   x: Matrix,
   wantsVariance: boolean,
   task: Task,
+  each?: (local: Local, k: number, i: number) => Promise<void>,
 ): Promise<Prediction> {
   const { neighbourhood, size, far = Infinity, weights } = predictor;
   const [mean, variance] = [new Float64Array(x.shape[0]), new Float64Array(x.shape[0])];
   const pass = (own: Size, phase: string, rows?: Uint32Array): Promise<void> =>
     regress(neighbourhood, { x, rows }, own, phase, task, async (local) => {
       const added = wantsVariance ? await weights?.variancesOf(local) : undefined;
-      local.places.forEach((place, k) => {
-        const i = rows?.[place] ?? place;
+      for (let k = 0; k < local.places.length; k++) {
+        const i = rows?.[local.places[k]] ?? local.places[k];
         mean[i] = regressed(local, k, neighbourhood.sites.y) + (weights?.meanOf(local, k) ?? 0);
         variance[i] = local.variances[k] + (added?.[k] ?? 0);
-      });
+        if (each) await each(local, k, i);
+      }
     });
   await pass(size, 'neighbours');
   await pass(

@@ -101,7 +101,7 @@ export class GlobalWeights {
   private constructor(
     /** The Cholesky factor of β's precision. */
     readonly core: Matrix,
-    private readonly mean: Float64Array,
+    readonly mean: Float64Array,
     /** Of the sites' y. */
     readonly logLikelihood: number,
     private readonly arena: Arena,

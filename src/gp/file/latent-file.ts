@@ -1,0 +1,160 @@
+/** One GP's part of a model file, whatever its method. A release must open every earlier version. */
+import * as is from '../../core/constraints.js';
+import { invalid, show } from '../../core/errors.js';
+import { LIMITS } from '../../core/limits.js';
+import { readNoise, type PerRow } from '../../core/per-row.js';
+import { readIndices } from '../../core/points.js';
+import { pivotingConstraint } from '../../factor/pivoting.js';
+import type { Kernel } from '../../kernels/kernel.js';
+import { isUserDefined, readKernelFor } from '../../kernels/structure.js';
+import { Encoding, ENCODING_OPTIONS, WARPS, type Warp } from '../encoding.js';
+import type { Latent } from '../latent.js';
+import { MOST_NAMED, NO_OUTLIERS, type Outliers } from '../likelihoods/gaussian.js';
+import { LIKELIHOODS, type LikelihoodName } from '../likelihoods/index.js';
+import { METHODS } from '../methods/index.js';
+import type { SavedPosterior, Settings } from '../methods/method.js';
+import { METHOD_NAMES, type MethodName } from '../model.js';
+import type { Propagated } from '../sites/condition.js';
+import type { Reader, Section } from './container.js';
+
+export interface SavedLatent extends Omit<Latent, 'posterior'> {
+  kernel: Kernel;
+  settings: Settings;
+  trained?: boolean;
+  saved: SavedPosterior;
+}
+
+export function writeLatent(latent: Latent): Section {
+  const { posterior, encoding, propagated, mean, assumedNoise, flooredNoise, copies, outliers, coverage } =
+    latent;
+  const { method, noise, count, inducingPoints } = posterior;
+  const { kernel, settings, trained } = posterior.context;
+  if (isUserDefined(kernel))
+    throw invalid('a model with a customKernel cannot be saved, because a file cannot hold its function.');
+  const { pivoting } = settings;
+  const own = posterior.section();
+  const header = {
+    method,
+    kernel,
+    mean,
+    noise: inHeader(noise),
+    columns: inducingPoints.shape[1],
+    rows: count,
+    rank: inducingPoints.shape[0],
+    settings: { ...settings, pivoting: typeof pivoting === 'object' ? Array.from(pivoting) : pivoting },
+    trained,
+    assumedNoise,
+    flooredNoise,
+    copies,
+    coverage,
+    outliers: outliers.count > 0 ? outliers : undefined,
+    encoding: encoding.isPlain ? undefined : encoding.fields,
+    readings: propagated && { ...propagated, scale: inHeader(propagated.scale), y: propagated.y && 'perRow' },
+    ...own.header,
+  };
+  const perRow = [noise, propagated?.scale, propagated?.y].filter((values) => typeof values === 'object');
+  return { header, arrays: [...own.arrays, ...perRow] };
+}
+
+function inHeader(values: PerRow): number | 'perRow' {
+  return typeof values === 'number' ? values : 'perRow';
+}
+
+export function readLatent(file: Reader): SavedLatent {
+  const method = METHODS[file.field<MethodName>('method', is.oneOf(...METHOD_NAMES))];
+  if (file.version === 1) file.header = { ...file.header, ...method.fromVersion1?.(file) };
+  const [columns, rows] = ['columns', 'rows'].map((name) => file.field(name, is.wholeNumber(1)));
+  const rank = file.field('rank', is.wholeNumber(0));
+  if (columns > LIMITS.columns || rank > LIMITS.rank)
+    throw new Error(`${columns} columns at rank ${rank} is over the limits`);
+  const { header } = file;
+  const kernel = readKernelFor(header.kernel, columns);
+  if (isUserDefined(kernel)) throw new Error(`its kernel is ${show(kernel.type)}`);
+  const withNoise = method.read(file, { rows, columns, rank });
+  return {
+    saved: withNoise(readNoise(header.noise === 'perRow' ? file.numbers(rows) : header.noise, rows)),
+    kernel,
+    settings: readSettings(file, rows),
+    mean: file.field('mean', is.finite),
+    propagated: header.readings === undefined ? undefined : readPropagated(file, rows),
+    encoding: readEncoding(file, kernel, columns),
+    assumedNoise: file.optional('assumedNoise', is.positive),
+    flooredNoise: file.optional('flooredNoise', is.positive),
+    trained: file.optional('trained', is.oneOf(true, false)),
+    copies: file.optional('copies', is.wholeNumber(1)),
+    coverage:
+      header.coverage === undefined
+        ? undefined
+        : {
+            rows: file.field('coverage.rows', is.wholeNumber(0)),
+            inside: file.field('coverage.inside', is.wholeNumber(0)),
+          },
+    outliers: header.outliers === undefined ? NO_OUTLIERS : readOutliers(file),
+  };
+}
+
+function readPropagated(file: Reader, rows: number): Propagated {
+  const likelihood = file.field<LikelihoodName>('readings.likelihood', is.oneOf(...Object.keys(LIKELIHOODS)));
+  const [own, perRow] = [LIKELIHOODS[likelihood], is.oneOf('perRow')];
+  const scale = file.field<number | string>('readings.scale', is.either(is.positive, perRow));
+  return {
+    likelihood,
+    shape: file.field('readings.shape', own.serves === 'regression' ? is.oneOf(...own.shapes) : is.finite),
+    unsettled: file.optional('readings.unsettled', is.positive),
+    scale: readNoise(typeof scale === 'number' ? scale : file.numbers(rows), rows),
+    y: file.optional('readings.y', perRow) === undefined ? undefined : file.numbers(rows),
+  };
+}
+
+function readEncoding(file: Reader, kernel: Kernel, width: number): Encoding {
+  if (file.header.encoding === undefined) return new Encoding({ columns: width, codes: [] });
+  const categories = file.field<number[]>('encoding.categories', ENCODING_OPTIONS.categories);
+  const distinct = (list: unknown): boolean =>
+    Array.isArray(list) && list.every(Number.isInteger) && new Set(list).size === list.length;
+  const codes = file.field<number[][]>('encoding.codes', {
+    expected: 'a list of distinct codes for each category',
+    test: (lists) => Array.isArray(lists) && lists.length === categories.length && lists.every(distinct),
+  });
+  const encoding = new Encoding({
+    categories,
+    codes,
+    warps: file.optional<Warp[]>('encoding.warps', WARPS),
+    columns: file.field(
+      'encoding.columns',
+      is.number('a count of columns', (n) => Number.isInteger(n) && n >= 1 && n <= width),
+    ),
+    geographic: file.optional<[number, number]>('encoding.geographic', ENCODING_OPTIONS.geographic),
+  });
+  if (encoding.width !== width) throw new Error('its encoding does not give its columns');
+  // This throws if the kernel reads only some of a column's run.
+  encoding.contract(kernel);
+  return encoding;
+}
+
+function readSettings(file: Reader, rows: number): Settings {
+  const pivoting = file.optional<Settings['pivoting']>('settings.pivoting', pivotingConstraint('target'));
+  return {
+    method: file.field('settings.method', is.oneOf('auto', ...METHOD_NAMES)),
+    neighbours: file.optional(
+      'settings.neighbours',
+      is.number('a count', (n) => Number.isInteger(n) && n >= 1 && n <= LIMITS.neighbours),
+    ),
+    rank: file.optional('settings.rank', is.wholeNumber(0)),
+    pivoting: typeof pivoting === 'object' ? readIndices(pivoting, 'pivoting', rows) : pivoting,
+    tolerance: file.optional('settings.tolerance', is.nonNegative),
+    seed: file.field('settings.seed', is.seed),
+    precision: file.optional('settings.precision', is.oneOf('f32', 'f64')),
+  };
+}
+
+function readOutliers(file: Reader): Outliers {
+  const rows = file.field<number[]>('outliers.rows', is.arrayOf(is.wholeNumber(0)));
+  const deviations = file.field<number[]>('outliers.deviations', is.arrayOf(is.positive));
+  if (rows.length > MOST_NAMED || deviations.length !== rows.length)
+    throw new Error('its outliers are inconsistent');
+  return {
+    count: file.field('outliers.count', is.wholeNumber(rows.length)),
+    rows: [...rows],
+    deviations: [...deviations],
+  };
+}

@@ -1,0 +1,161 @@
+/** Classification. With more than two classes, each has a GP against the rest. */
+import * as is from '../../core/constraints.js';
+import { invalid, show } from '../../core/errors.js';
+import { LIMITS } from '../../core/limits.js';
+import { row, zeros, type Floats, type Matrix, type Points } from '../../core/matrix.js';
+import { checkOptions } from '../../core/options.js';
+import { checkSize, isArrayLike, readPoints } from '../../core/points.js';
+import { TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
+import { oneEach } from '../input.js';
+import { drawsAt, predictAt, updated, warningsOf, type Latent } from '../latent.js';
+import type { Belief } from '../likelihoods/likelihood.js';
+import type { SampleOptions } from '../model.js';
+import { Handle, Session, type Fields } from '../session.js';
+import { LABEL, type ClassifierState } from '../state.js';
+import { bestSharpness, normalise } from './chances.js';
+import { fitLinked, linkedFields, linkedOptions, linkOf } from './linked.js';
+import type { Classifier, ClassifierOptions, Label } from './types.js';
+
+/** Gaussian process classification, into two classes or many, with calibrated probabilities. */
+export async function fitClassifier<L extends Label>(
+  x: Points,
+  labels: ArrayLike<L>,
+  options?: ClassifierOptions,
+): Promise<Classifier<L>> {
+  const owner = 'fitClassifier';
+  const constraints = { ...linkedOptions('labels'), mean: is.either(is.finite, is.arrayOf(is.finite)) };
+  const checked = checkOptions(options, constraints, owner);
+  const points = readPoints(x, 'x');
+  const copied = readLabels(labels, points.shape[0]);
+  const classes = [...new Set(copied)].sort(byTypeAndValue);
+  if (classes.length === 1)
+    throw invalid(
+      `every label is ${show(classes[0])}, so there is only one class; a classifier needs at least two.`,
+    );
+  if (classes.length > LIMITS.codes)
+    throw invalid(
+      `there are ${classes.length} classes, over the limit of ${LIMITS.codes}. For a measured y, use fitGP.`,
+    );
+  const readings = indicators(copied, classes).map((y) => ({ y, scale: 1, shape: 0 }));
+  const levels = oneEach(checked.mean, readings.length, `${owner}: mean`);
+  return fitLinked(
+    { owner, serves: 'labels', x: points, readings, levels, options: checked },
+    async ({ parts, names, cavities }) => {
+      const sharpness =
+        parts.length > 1 && checked.optimize !== false
+          ? bestSharpness(linkOf(parts[0]), readings, cavities)
+          : 1;
+      return classifierOf({ kind: 'classifier', parts, names, classes, sharpness }) as Classifier<L>;
+    },
+  );
+}
+
+function readLabels(labels: unknown, rows: number): Label[] {
+  if (!isArrayLike(labels) || labels.length !== rows)
+    throw invalid(`labels is ${show(labels)}; it must be an array of ${rows} labels, one for each row.`);
+  return Array.from(labels, (label, i) => {
+    if (LABEL.test(label)) return label as Label;
+    throw invalid(`labels has ${show(label)} in row ${i}; every label must be ${LABEL.expected}.`);
+  });
+}
+
+function byTypeAndValue(a: Label, b: Label): number {
+  return (typeof a === typeof b ? a < b : typeof a < typeof b) ? -1 : 1;
+}
+
+/** For each GP, which rows are of its class. */
+function indicators(labels: Label[], classes: Label[]): Float64Array[] {
+  const known = new Set(classes);
+  const bad = labels.findIndex((label) => !known.has(label));
+  if (bad >= 0)
+    throw invalid(
+      `labels has ${show(labels[bad])} in row ${bad}, which is not one of this model's classes; fit it again to add one.`,
+    );
+  checkSize(labels.length, classes.length, 'the labels, with a column for each class,');
+  return (classes.length === 2 ? classes.slice(1) : classes).map((own) =>
+    Float64Array.from(labels, (label) => Number(label === own)),
+  );
+}
+
+export function classifierOf(state: ClassifierState): Classifier {
+  const session = new Session(state, summarize, warningsOfClasses);
+  return session.publish(new ClassifierHandle(session));
+}
+
+class ClassifierHandle extends Handle {
+  readonly #session: Session<ClassifierState>;
+
+  constructor(session: Session<ClassifierState>) {
+    super(session);
+    this.#session = session;
+  }
+
+  async predict(x: Points, options?: TaskOptions): Promise<{ labels: Label[]; probabilities: Matrix }> {
+    const [checked, points] = [checkOptions(options, TASK_OPTIONS, 'predict'), this.#session.read(x)];
+    const [n] = points.shape;
+    checkSize(n, this.#session.state.classes.length, 'the matrix of probabilities');
+    return this.#session.call(checked, async ({ parts, classes, sharpness }, task) => {
+      const probabilities = zeros(n, classes.length);
+      for (const [c, part] of parts.entries()) {
+        const { mean, variance } = await predictAt(part, points, true, task);
+        mean.forEach((value, i) =>
+          score(part, c, { mean: value, variance: variance[i] }, row(probabilities, i)),
+        );
+      }
+      const labels = Array.from(
+        { length: n },
+        (_, i) => classes[normalise(row(probabilities, i), sharpness)],
+      );
+      return { labels, probabilities };
+    });
+  }
+
+  async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
+    const width = this.#session.state.classes.length;
+    return this.#session.sample([x, options], width, async ({ parts, sharpness }, points, count, ...rest) => {
+      const chances = zeros(count * points.shape[0], width);
+      for (const [c, part] of parts.entries()) {
+        const { data } = await drawsAt(part, points, count, ...rest);
+        data.forEach((mean, k) => score(part, c, { mean, variance: 0 }, row(chances, k)));
+      }
+      for (let k = 0; k < chances.shape[0]; k++) normalise(row(chances, k), sharpness);
+      return { data: chances.data, shape: [count, points.shape[0] * width] };
+    });
+  }
+
+  async update(x: Points, labels: ArrayLike<Label>, options?: TaskOptions): Promise<void> {
+    const [checked, points] = [checkOptions(options, TASK_OPTIONS, 'update'), this.#session.read(x)];
+    const targets = indicators(readLabels(labels, points.shape[0]), this.#session.state.classes);
+    return this.#session.change(checked, async (state, task) => {
+      const parts: Latent[] = [];
+      for (const [c, y] of targets.entries())
+        parts.push(await updated(state.parts[c], { x: points, y, scale: 1 }, task));
+      return { ...state, parts };
+    });
+  }
+}
+
+/** Writes the logarithms of the chances that the c-th GP gives. */
+function score(part: Latent, c: number, belief: Belief, logs: Floats): void {
+  const logChance = (y: number): number => linkOf(part).tilt(y, belief, 1, 0).logDensity;
+  if (logs.length === 2) logs.set([logChance(0), logChance(1)]);
+  else logs[c] = logChance(1);
+}
+
+function warningsOfClasses({ parts, classes }: ClassifierState): string[] {
+  if (parts.length === 1) return warningsOf(parts[0]);
+  return parts.flatMap((part, c) =>
+    warningsOf(part).map((warning) => `class ${show(classes[c])}: ${warning}`),
+  );
+}
+
+function summarize(state: ClassifierState): Fields<Classifier> {
+  const { kind, parts, classes } = state;
+  return {
+    kind,
+    classes: [...classes],
+    mean: parts.map(({ mean }) => mean),
+    ...linkedFields(state),
+    warnings: warningsOfClasses(state),
+  };
+}

@@ -1,0 +1,147 @@
+/** Counts of events. The GP is the logarithm of their rate. */
+import * as is from '../../core/constraints.js';
+import { invalid } from '../../core/errors.js';
+import type { Matrix, Points } from '../../core/matrix.js';
+import { checkOptions } from '../../core/options.js';
+import { valueAt, type PerRow } from '../../core/per-row.js';
+import { readPoints, readVector } from '../../core/points.js';
+import { TASK_OPTIONS } from '../../core/task.js';
+import { drawsAt, predictAt, updated, warningsOf } from '../latent.js';
+import type { SampleOptions } from '../model.js';
+import { described, drawnBack, INTERVAL } from '../predict.js';
+import { Handle, Session, type Fields } from '../session.js';
+import type { CountsState } from '../state.js';
+import { dispersionWarnings, excessDispersion } from './dispersion.js';
+import { fitLinked, linkedFields, linkedOptions } from './linked.js';
+import type {
+  CountModel,
+  CountOptions,
+  CountPredictions,
+  CountPredictOptions,
+  ExposureOptions,
+} from './types.js';
+
+const EXPOSURE = is.either(is.nonNegative, is.array);
+
+/** A model of Poisson counts, whose rate varies smoothly or roughly with x. */
+export async function fitCounts(
+  x: Points,
+  counts: ArrayLike<number>,
+  options?: CountOptions,
+): Promise<CountModel> {
+  const owner = 'fitCounts';
+  const checked = checkOptions(
+    options,
+    { ...linkedOptions('counts'), mean: is.finite, exposure: EXPOSURE },
+    owner,
+  );
+  const points = readPoints(x, 'x');
+  const readings = { ...readCounts(counts, checked, points.shape[0]), shape: 0 };
+  const levels = checked.mean === undefined ? undefined : [checked.mean];
+  return fitLinked(
+    { owner, serves: 'counts', x: points, readings: [readings], levels, options: checked },
+    async ({ parts, names, x: encoded, cavities: [cavities] }, task) => {
+      const dispersion = await excessDispersion(
+        parts[0].posterior.context.kernel,
+        encoded,
+        readings,
+        cavities,
+        task,
+      );
+      return countsOf({ kind: 'counts', parts, names, dispersion });
+    },
+  );
+}
+
+function readExposure({ exposure = 1 }: ExposureOptions, rows: number): PerRow {
+  return typeof exposure === 'number' ? exposure : readVector(exposure, 'exposure', rows, 0);
+}
+
+function readCounts(
+  counts: unknown,
+  options: ExposureOptions,
+  rows: number,
+): { y: Float64Array; scale: PerRow } {
+  const [y, scale] = [readVector(counts, 'counts', rows), readExposure(options, rows)];
+  y.forEach((count, i) => {
+    if (!Number.isSafeInteger(count) || count < 0)
+      throw invalid(
+        `counts has ${count} in row ${i}; a count is a whole number from 0 to 2⁵³. For a rate, give the count and its exposure.`,
+      );
+    if (!(valueAt(scale, i) >= 1e-100 && valueAt(scale, i) <= 1e100))
+      throw invalid(
+        `exposure is ${valueAt(scale, i)} in row ${i}; it must be from 1e-100 to 1e100. Leave out a row that had none.`,
+      );
+  });
+  return { y, scale };
+}
+
+export function countsOf(state: CountsState): CountModel {
+  const session = new Session(state, summarize, warningsOfCounts);
+  return session.publish(new CountsHandle(session));
+}
+
+class CountsHandle extends Handle {
+  readonly #session: Session<CountsState>;
+
+  constructor(session: Session<CountsState>) {
+    super(session);
+    this.#session = session;
+  }
+
+  async predict(x: Points, options?: CountPredictOptions): Promise<CountPredictions> {
+    const checked = checkOptions(
+      options,
+      { exposure: EXPOSURE, interval: INTERVAL, ...TASK_OPTIONS },
+      'predict',
+    );
+    const points = this.#session.read(x);
+    const [exposure, { interval = 0.95 }] = [readExposure(checked, points.shape[0]), checked];
+    return this.#session.call(checked, async ({ parts: [latent] }, task) => {
+      const logRates = await predictAt(latent, points, true, task);
+      const rates = described(logRates, { latent, noise: 0, transform: 'log', interval }) as CountPredictions;
+      const exposed = (values: Float64Array): Float64Array =>
+        values.map((value, i) => value * valueAt(exposure, i));
+      const { mean, variance, lower, upper } = rates;
+      return {
+        mean: exposed(mean),
+        variance: exposed(exposed(variance)),
+        lower: exposed(lower),
+        upper: exposed(upper),
+      };
+    });
+  }
+
+  async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
+    return this.#session.sample([x, options], 1, async ({ parts }, ...request) =>
+      drawnBack(await drawsAt(parts[0], ...request), 'log'),
+    );
+  }
+
+  async update(x: Points, counts: ArrayLike<number>, options?: ExposureOptions): Promise<void> {
+    const checked = checkOptions(options, { exposure: EXPOSURE, ...TASK_OPTIONS }, 'update');
+    const points = this.#session.read(x);
+    const more = { x: points, ...readCounts(counts, checked, points.shape[0]) };
+    return this.#session.change(checked, async (state, task) => {
+      const [latent] = state.parts;
+      if (more.y.length > 0 && checked.exposure === undefined && latent.propagated?.scale !== 1)
+        throw invalid(
+          "update: this model's rows have exposures, so it needs the new rows' too; pass { exposure }.",
+        );
+      return { ...state, parts: [await updated(latent, more, task)] };
+    });
+  }
+}
+
+function warningsOfCounts({ parts, dispersion }: CountsState): string[] {
+  return [...warningsOf(parts[0]), ...dispersionWarnings(dispersion)];
+}
+
+function summarize(state: CountsState): Fields<CountModel> {
+  return {
+    kind: state.kind,
+    mean: state.parts[0].mean,
+    ...linkedFields(state),
+    warnings: warningsOfCounts(state),
+  };
+}

@@ -1,0 +1,281 @@
+/** Regression on several outputs, any of which may be missing in a row. Each has its own GP, and may borrow from the rest. */
+import * as is from '../../core/constraints.js';
+import { invalid } from '../../core/errors.js';
+import {
+  range,
+  rowsOf,
+  take,
+  takeRows,
+  transpose,
+  zeros,
+  type Matrix,
+  type Points,
+} from '../../core/matrix.js';
+import { checkOptions } from '../../core/options.js';
+import { copyPoints, readPoints } from '../../core/points.js';
+import { TASK_OPTIONS, type Task, type TaskOptions } from '../../core/task.js';
+import { RULE_NAMES } from '../../factor/pivoting.js';
+import { Engine } from '../../operators/engine.js';
+import { Encoding } from '../encoding.js';
+import { regressionJob } from '../fit.js';
+import { checkSpread, FIT_OPTIONS, oneEach, readFit, readNames } from '../input.js';
+import { drawsAt, kernelOf, predictAt, scaleOf, updated, warningsOf, type Latent } from '../latent.js';
+import { joinOutliers, NO_OUTLIERS } from '../likelihoods/gaussian.js';
+import { expectedWork } from '../methods/index.js';
+import type { SampleOptions } from '../model.js';
+import { described, drawnBack, INTERVAL } from '../predict.js';
+import { commonFields, Handle, Session, type Fields } from '../session.js';
+import type { OutputsState } from '../state.js';
+import { transformed, type TransformName } from '../transforms.js';
+import {
+  borrowers,
+  errorCorrelations,
+  estimates,
+  helps,
+  knownRows,
+  lendersFor,
+  withLenders,
+} from './borrowing.js';
+import type { OutputsModel, OutputsOptions, OutputsPredictions, OutputsPredictOptions } from './types.js';
+
+const OPTIONS = {
+  ...FIT_OPTIONS,
+  noise: is.either(is.positive, is.arrayOf(is.positive)),
+  mean: is.either(is.finite, is.arrayOf(is.finite)),
+  pivoting: is.oneOf(...RULE_NAMES, 'target'),
+};
+
+/** Regression on several outputs, in any units. y is rows × outputs, with NaN for a value that was not observed. */
+export async function fitOutputs(x: Points, y: Points, options?: OutputsOptions): Promise<OutputsModel> {
+  const owner = 'fitOutputs';
+  const { transform, names: given, noise, mean, ...shared } = checkOptions(options, OPTIONS, owner);
+  const points = readPoints(x, 'x');
+  const [[rows, columns], outputs] = [points.shape, readOutputs(y, 'y', points.shape[0], transform)];
+  const names = readNames(given, columns);
+  // Here an error numbers the rows as the caller does.
+  Encoding.of(points, shared);
+  const [noises, means] = [
+    oneEach(noise, outputs.length, `${owner}: noise`),
+    oneEach(mean, outputs.length, `${owner}: mean`),
+  ];
+  const known = outputs.map(knownRows);
+  const inputs = outputs.map((values, j) => {
+    if (known[j].length === 0)
+      throw invalid(`output ${j} of y is NaN in every row; it needs at least one value.`);
+    const own = { ...shared, noise: noises?.[j], mean: means?.[j] };
+    return readFit(owner, [takeRows(points, known[j]), take(values, known[j]), own], false);
+  });
+  const jobs = inputs.map(regressionJob);
+  const work = inputs.reduce((sum, input) => sum + expectedWork(input.settings, input.x.shape), 0);
+
+  return Engine.run(shared, inputs[0].kernel, work, async (engine, task) => {
+    const parts = await inPairs(jobs.length, 'outputs', task, async (j) => {
+      const part = await jobs[j](engine, task.silent());
+      return { ...part, outliers: joinOutliers(NO_OUTLIERS, part.outliers, (i) => known[j][i]) };
+    });
+    // A second GP has more columns than a given kernel, and less noise than a given one.
+    const own = { ...shared, ...pick(inputs[0].encoding), kernel: undefined, optimize: undefined };
+    const seconds = await inPairs(jobs.length, 'borrowing', task, async (j) => {
+      const lenders = inputs[j].fitKernel ? lendersFor(outputs, j) : [];
+      if (lenders.length === 0) return undefined;
+      const wider = await withLenders(points, { outputs, parts }, { rows: known[j], lenders }, task);
+      const values = take(outputs[j], known[j]);
+      const second = await regressionJob(readFit(owner, [wider, values, own], false))(engine, task.silent());
+      return (await helps(second, parts[j], values, task)) ? { second, lenders } : undefined;
+    });
+    return outputsOf({
+      kind: 'outputs',
+      parts: [...parts, ...seconds.flatMap((found) => found?.second ?? [])],
+      lenders: seconds.map((found) => found?.lenders ?? []),
+      correlations: await errorCorrelations(parts, outputs, task),
+      rows,
+      names,
+      transform,
+    });
+  });
+}
+
+/** The options as they were when the call was made. */
+function pick({
+  fields: { categories, geographic },
+}: Encoding): Pick<OutputsOptions, 'categories' | 'geographic'> {
+  return { categories, geographic };
+}
+
+/** Two at a time, so that one fit's turn on this thread hides the other's wait for the workers. */
+async function inPairs<T>(
+  count: number,
+  phase: string,
+  task: Task,
+  work: (j: number) => Promise<T>,
+): Promise<T[]> {
+  const results = new Array<T>(count);
+  let [next, done] = [0, 0];
+  const lane = async (): Promise<void> => {
+    try {
+      for (let j = next++; j < count; j = next++) {
+        results[j] = await work(j);
+        await task.progress(phase, ++done, count);
+      }
+    } finally {
+      next = count;
+    }
+  };
+  await task.progress(phase, 0, count);
+  for (const outcome of await Promise.allSettled([lane(), lane()]))
+    if (outcome.status === 'rejected') throw outcome.reason;
+  return results;
+}
+
+/** One array for each output, on the transformed scale. */
+function readOutputs(
+  value: unknown,
+  name: string,
+  rows: number,
+  transform?: TransformName,
+  count?: number,
+): Float64Array[] {
+  const { data, shape } = copyPoints(value, name, { allowEmpty: true, allowNaN: true });
+  if (rows === 0 && shape[0] === 0) return Array.from(range(count ?? 0), () => new Float64Array(0));
+  if (shape[0] !== rows || shape[1] !== (count ?? shape[1]))
+    throw invalid(
+      `${name} is ${shape.join(' × ')}, but it needs ${rows} rows${count ? ` of ${count} outputs` : ', one for each point'}.`,
+    );
+  const where = (k: number): string => `row ${Math.floor(k / shape[1])}, column ${k % shape[1]}`;
+  const bad = data.findIndex((entry) => Math.abs(entry) === Infinity);
+  if (bad >= 0)
+    throw invalid(
+      `${name} has ${data[bad]} in ${where(bad)}; every value must be finite, or NaN if it is missing.`,
+    );
+  return rowsOf(
+    transpose({ data: transformed(Float64Array.from(data), transform, where), shape }),
+  ) as Float64Array[];
+}
+
+/** A matrix with these columns. */
+function sideBySide(columns: ArrayLike<number>[]): Matrix {
+  const result = zeros(columns.length, columns[0].length);
+  columns.forEach((values, j) => result.data.set(values, j * values.length));
+  return transpose(result);
+}
+
+export function outputsOf(state: OutputsState): OutputsModel {
+  const session = new Session(state, summarize, warningsOfOutputs);
+  return session.publish(new OutputsHandle(session));
+}
+
+class OutputsHandle extends Handle {
+  readonly #session: Session<OutputsState>;
+
+  constructor(session: Session<OutputsState>) {
+    super(session);
+    this.#session = session;
+  }
+
+  async predict(x: Points, options?: OutputsPredictOptions): Promise<Partial<OutputsPredictions>> {
+    const observed = { expected: 'points × outputs', test: (value: unknown) => typeof value === 'object' };
+    const constraints = { observed, includeNoise: is.ofType('boolean'), interval: INTERVAL, ...TASK_OPTIONS };
+    const [checked, points] = [checkOptions(options, constraints, 'predict'), this.#session.read(x)];
+    const [[n], { lenders, transform }, { includeNoise, interval }] = [
+      points.shape,
+      this.#session.state,
+      checked,
+    ];
+    const known =
+      checked.observed === undefined
+        ? nothingKnown(n, lenders.length)
+        : readOutputs(checked.observed, 'observed', n, transform, lenders.length);
+    return this.#session.call(checked, async (state, task) => {
+      const each = (await estimates(state, points, known, task)).map(({ noise, ...prediction }, j) =>
+        described(prediction, {
+          latent: state.parts[j],
+          noise: includeNoise ? noise : 0,
+          transform,
+          interval,
+        }),
+      );
+      const keys = Object.keys(each[0]) as (keyof OutputsPredictions)[];
+      return Object.fromEntries(
+        keys.map((key) => [key, sideBySide(each.map((own) => own[key] as Float64Array))]),
+      );
+    });
+  }
+
+  /** Each output is drawn from its own GP. One that borrows is then moved and scaled to what `predict` gives. */
+  async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
+    const width = this.#session.state.lenders.length;
+    return this.#session.sample([x, options], width, async (state, points, count, random, task) => {
+      const [[n], draws] = [points.shape, [] as Matrix['data'][]];
+      for (let j = 0; j < width; j++)
+        draws.push((await drawsAt(state.parts[j], points, count, random, task)).data);
+      const best =
+        state.parts.length > width ? await estimates(state, points, nothingKnown(n, width), task) : [];
+      for (const { output } of borrowers(state)) {
+        const [own, { mean, variance }] = [
+          await predictAt(state.parts[output], points, true, task),
+          best[output],
+        ];
+        draws[output] = draws[output].map(
+          (value, k) =>
+            mean[k % n] + (value - own.mean[k % n]) * Math.sqrt(variance[k % n] / (own.variance[k % n] || 1)),
+        );
+      }
+      return drawnBack({ data: sideBySide(draws).data, shape: [count, n * width] }, state.transform);
+    });
+  }
+
+  async update(x: Points, y: Points, options?: TaskOptions): Promise<void> {
+    const [checked, points] = [checkOptions(options, TASK_OPTIONS, 'update'), this.#session.read(x)];
+    const { transform, lenders, parts: before } = this.#session.state;
+    const outputs = readOutputs(y, 'y', points.shape[0], transform, lenders.length);
+    const known = outputs.map(knownRows);
+    known.forEach((rows, j) =>
+      checkSpread(
+        take(outputs[j], rows).map((value) => value - before[j].mean),
+        0,
+      ),
+    );
+    return this.#session.change(checked, async (state, task) => {
+      const parts: Latent[] = [];
+      const add = async (j: number, wider: Matrix): Promise<void> => {
+        const part = state.parts[parts.length];
+        const more = { x: wider, y: take(outputs[j], known[j]), scale: scaleOf(part) };
+        parts.push(await updated(part, more, task, (i) => state.rows + known[j][i]));
+      };
+      for (const [j, rows] of known.entries()) await add(j, takeRows(points, rows));
+      for (const { output, lenders: own } of borrowers(state)) {
+        const rows = { rows: known[output], lenders: own };
+        await add(output, await withLenders(points, { outputs, parts }, rows, task));
+      }
+      return { ...state, parts, rows: state.rows + points.shape[0] };
+    });
+  }
+}
+
+function nothingKnown(rows: number, count: number): Float64Array[] {
+  return new Array<Float64Array>(count).fill(new Float64Array(rows).fill(NaN));
+}
+
+function warningsOfOutputs({ parts, lenders }: OutputsState): string[] {
+  return lenders.flatMap((_, j) => warningsOf(parts[j]).map((warning) => `output ${j}: ${warning}`));
+}
+
+function summarize(state: OutputsState): Fields<OutputsModel> {
+  const { kind, parts, transform, correlations } = state;
+  const outputs = state.lenders.map((lenders, j) => ({
+    kernel: kernelOf(parts[j]),
+    noise: scaleOf(parts[j]) as number,
+    mean: parts[j].mean,
+    method: parts[j].posterior.method,
+    borrowsFrom: Array.from(correlations.keys()).filter(
+      (l) => l !== j && (lenders.includes(l) || correlations[j][l] !== 0),
+    ),
+  }));
+  return {
+    kind,
+    outputs,
+    ...(transform && { transform }),
+    ...commonFields(state),
+    warnings: warningsOfOutputs(state),
+  };
+}

@@ -1,0 +1,119 @@
+/** A GaussianProcess's methods, which check their arguments. */
+import * as is from '../../core/constraints.js';
+import { invalid } from '../../core/errors.js';
+import type { Matrix, Points } from '../../core/matrix.js';
+import { checkOptions, checkValue } from '../../core/options.js';
+import { NOISE, readNoise } from '../../core/per-row.js';
+import { readVector } from '../../core/points.js';
+import { TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
+import { isUserDefined } from '../../kernels/structure.js';
+import { checkSpread } from '../input.js';
+import { drawsAt, kernelOf, scaleOf, updated, warningsOf } from '../latent.js';
+import type { LikelihoodName } from '../likelihoods/index.js';
+import type {
+  GaussianProcess,
+  PredictIntoOptions,
+  PredictOptions,
+  Predictions,
+  SampleOptions,
+  UpdateOptions,
+} from '../model.js';
+import { drawnBack, INTERVAL, leaveOneOut, predict, predictInto } from '../predict.js';
+import { commonFields, Handle, Session, type Fields } from '../session.js';
+import type { RegressionState } from '../state.js';
+import { transformed } from '../transforms.js';
+
+const flag = is.ofType('boolean');
+const MOMENTS = { variance: flag, includeNoise: flag, ...TASK_OPTIONS };
+
+export function regressionOf(state: RegressionState): GaussianProcess {
+  const session = new Session(state, summarize, ({ parts }) => warningsOf(parts[0]));
+  return session.publish(new GpHandle(session));
+}
+
+class GpHandle extends Handle {
+  readonly #session: Session<RegressionState>;
+
+  constructor(session: Session<RegressionState>) {
+    super(session);
+    this.#session = session;
+  }
+
+  async predict(x: Points, options?: PredictOptions): Promise<Partial<Predictions>> {
+    const session = this.#session;
+    const checked = checkOptions(options, { ...MOMENTS, gradient: flag, interval: INTERVAL }, 'predict');
+    if (checked.gradient && isUserDefined(session.state.parts[0].posterior.context.kernel))
+      throw invalid('predict: a customKernel has no known gradient; take differences of its predictions.');
+    const points = session.read(x);
+    return session.call(checked, (state, task) => predict(state, points, checked, task));
+  }
+
+  async predictInto(buffer: GPUBuffer, x: Points, options?: PredictIntoOptions): Promise<void> {
+    const session = this.#session;
+    const aligned = is.number('a multiple of 4, from 0', (value) => value >= 0 && value % 4 === 0);
+    const checked = checkOptions(options, { ...MOMENTS, offset: aligned }, 'predictInto');
+    const device = session.state.parts[0].posterior.context.engine.lentDevice('predictInto');
+    checkValue(buffer, is.objectWith('mapAsync', 'a GPUBuffer'), 'predictInto: buffer');
+    const points = session.read(x);
+    return session.call(checked, (state, task) =>
+      predictInto(state, { device, buffer }, points, checked, task),
+    );
+  }
+
+  async sample(x: Points, options?: SampleOptions): Promise<Matrix> {
+    return this.#session.sample([x, options], 1, async ({ parts, transform }, ...request) =>
+      drawnBack(await drawsAt(parts[0], ...request), transform),
+    );
+  }
+
+  async leaveOneOut(options?: TaskOptions): Promise<{ mean: Float64Array; variance: Float64Array }> {
+    return this.#session.call(checkOptions(options, TASK_OPTIONS, 'leaveOneOut'), leaveOneOut);
+  }
+
+  async update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void> {
+    const session = this.#session;
+    const checked = checkOptions(options, { noise: NOISE, ...TASK_OPTIONS }, 'update');
+    const points = session.read(x);
+    const [[n], { parts, transform }] = [points.shape, session.state];
+    const targets = transformed(readVector(y, 'y', n), transform);
+    checkSpread(
+      targets.map((value) => value - parts[0].mean),
+      0,
+    );
+    const given = checked.noise === undefined ? undefined : readNoise(checked.noise, n);
+    return session.change(checked, async (state, task) => {
+      const scale = given ?? scaleOf(state.parts[0]);
+      if (n > 0 && given === undefined && typeof scale !== 'number')
+        throw invalid(
+          "update: this model has a noise for each row, so it needs the new rows' too; pass { noise }.",
+        );
+      return { ...state, parts: [await updated(state.parts[0], { x: points, y: targets, scale }, task)] };
+    });
+  }
+}
+
+function summarize(state: RegressionState): Fields<GaussianProcess> {
+  const {
+    kind,
+    transform,
+    parts: [latent],
+  } = state;
+  const { posterior, encoding, mean, propagated } = latent;
+  return {
+    kind,
+    mean,
+    ...commonFields(state),
+    kernel: kernelOf(latent),
+    noise: structuredClone(scaleOf(latent)),
+    ...(transform && { transform }),
+    ...(propagated && {
+      likelihood: propagated.likelihood as LikelihoodName<'regression'>,
+      noiseShape: propagated.shape,
+    }),
+    method: posterior.method,
+    rank: posterior.inducingPoints.shape[0],
+    inducingPoints: encoding.decode(posterior.inducingPoints),
+    logLikelihood: { ...posterior.logLikelihood },
+    warnings: warningsOf(latent),
+  };
+}

@@ -1,0 +1,147 @@
+/** One GP of a model, on the caller's columns and with its prior mean. A regression has one, and other kinds may have more. */
+import { transpose, zeros, type Matrix } from '../core/matrix.js';
+import type { PerRow } from '../core/per-row.js';
+import type { Task } from '../core/task.js';
+import type { Kernel } from '../kernels/kernel.js';
+import type { Random } from '../linalg/random.js';
+import type { Encoding } from './encoding.js';
+import {
+  coverageOf,
+  coverageWarnings,
+  findOutliers,
+  joinOutliers,
+  outlierWarnings,
+  type Coverage,
+  type Outliers,
+} from './likelihoods/gaussian.js';
+import { LIKELIHOODS } from './likelihoods/index.js';
+import { recoded, update } from './methods/index.js';
+import type { Gradients, Posterior, Prediction } from './methods/method.js';
+import { siteWarnings, updateWithReadings, type Propagated } from './sites/condition.js';
+import { noiseWarnings, type Caveats } from './training/caveats.js';
+
+export interface Latent extends Caveats {
+  encoding: Encoding;
+  posterior: Posterior;
+  mean: number;
+  outliers: Outliers;
+  coverage?: Coverage;
+  /** If its likelihood is not Gaussian. Then the posterior's observations only stand in for the caller's. */
+  propagated?: Propagated;
+}
+
+export function kernelOf({ encoding, posterior }: Latent): Kernel {
+  return encoding.contract(posterior.context.kernel);
+}
+
+/** A regression's noise, or a count's exposure. */
+export function scaleOf({ propagated, posterior }: Latent): PerRow {
+  return propagated?.scale ?? posterior.noise;
+}
+
+export function warningsOf(latent: Latent): string[] {
+  return [
+    ...noiseWarnings(latent),
+    ...latent.posterior.warnings,
+    ...siteWarnings(latent.propagated),
+    ...outlierWarnings(latent.outliers),
+    ...coverageWarnings(latent.coverage),
+  ];
+}
+
+export function predictAt(
+  latent: Latent,
+  x: Matrix,
+  variance: true,
+  task: Task,
+): Promise<Required<Prediction>>;
+export function predictAt(latent: Latent, x: Matrix, variance: boolean, task: Task): Promise<Prediction>;
+export async function predictAt(
+  latent: Latent,
+  x: Matrix,
+  variance: boolean,
+  task: Task,
+): Promise<Prediction> {
+  const prediction = await latent.posterior.predict(latent.encoding.encode(x), variance, task);
+  for (let i = 0; i < x.shape[0]; i++) prediction.mean[i] += latent.mean;
+  return prediction;
+}
+
+export async function gradientsAt(
+  { posterior, encoding }: Latent,
+  x: Matrix,
+  variance: boolean,
+  task: Task,
+): Promise<Gradients> {
+  if (x.shape[0] === 0) return { mean: zeros(...x.shape), variance: zeros(...x.shape) };
+  const encoded = await posterior.gradients(encoding.encode(x), variance, task);
+  return {
+    mean: encoding.chain(encoded.mean, x),
+    variance: encoded.variance && encoding.chain(encoded.variance, x),
+  };
+}
+
+/** Joint draws, count × points. */
+export async function drawsAt(
+  own: Latent,
+  x: Matrix,
+  count: number,
+  random: Random,
+  task: Task,
+): Promise<Matrix> {
+  const [n] = x.shape;
+  if (n === 0) return zeros(count, 0);
+  // Codes that are new all take the one spare column, which would tie their draws together.
+  const latent = await knowing(own, x, 1, task);
+  try {
+    const draws = transpose(
+      await latent.posterior.deviations(latent.encoding.encode(x), count, random, task),
+    );
+    const { mean } = await predictAt(latent, x, false, task.silent());
+    for (let k = 0; k < draws.data.length; k++) draws.data[k] += mean[k % n];
+    return draws;
+  } finally {
+    if (latent !== own) latent.posterior.release?.();
+  }
+}
+
+/** The same GP, with a column for each code in x if a category has more than `spare` new ones. */
+async function knowing(latent: Latent, x: Matrix, spare: number, task: Task): Promise<Latent> {
+  const encoding = latent.encoding.knowing(x, spare);
+  if (encoding === latent.encoding) return latent;
+  const widen = (points: Matrix): Matrix => encoding.widen(points, latent.encoding);
+  const posterior = await recoded(latent.posterior, encoding.expand(kernelOf(latent)), widen, task.silent());
+  return { ...latent, encoding, posterior };
+}
+
+/** The GP after more rows. `rowOf` gives the number by which a warning names each. */
+export async function updated(
+  before: Latent,
+  { x, y, scale }: { x: Matrix; y: Float64Array; scale: PerRow },
+  task: Task,
+  rowOf = (i: number) => before.posterior.count + i,
+): Promise<Latent> {
+  if (y.length === 0) return before;
+  const latent = await knowing(before, x, 0, task);
+  const { posterior, propagated, encoding, mean, outliers, coverage } = latent;
+  const points = encoding.encode(x);
+  const isLinked = propagated && LIKELIHOODS[propagated.likelihood].serves !== 'regression';
+  const targets = isLinked ? y : y.map((value) => value - mean);
+  if (propagated) {
+    const level = isLinked ? mean : 0;
+    const after = await updateWithReadings(
+      { posterior, propagated, level },
+      { x: points, y: targets, scale },
+      task,
+    );
+    return { ...latent, posterior: after.posterior, propagated: after.propagated };
+  }
+  const more = { x: points, y: targets, noise: scale };
+  const conditioned = await update(posterior, more, task);
+  return {
+    ...latent,
+    posterior: conditioned.posterior,
+    coverage: coverageOf(conditioned.leftOut, coverage),
+    outliers: joinOutliers(outliers, await findOutliers(more, conditioned), rowOf),
+  };
+}

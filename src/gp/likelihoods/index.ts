@@ -1,0 +1,20 @@
+/** Every likelihood but the Gaussian, by its name. The first that serves labels, or counts, is their default. */
+import type { Likelihood } from './likelihood.js';
+import { poisson } from './poisson.js';
+import { probit } from './probit.js';
+import { studentT } from './student-t.js';
+
+export const LIKELIHOODS = { probit, poisson, studentT };
+
+type All = typeof LIKELIHOODS;
+
+export type LikelihoodName<Serves extends Likelihood['serves'] = Likelihood['serves']> = {
+  [Name in keyof All]: All[Name]['serves'] extends Serves ? Name : never;
+}[keyof All];
+
+export function likelihoodsFor<Serves extends Likelihood['serves']>(
+  serves: Serves,
+): LikelihoodName<Serves>[] {
+  const names = Object.keys(LIKELIHOODS) as LikelihoodName[];
+  return names.filter((name) => LIKELIHOODS[name].serves === serves) as LikelihoodName<Serves>[];
+}

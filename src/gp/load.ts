@@ -1,0 +1,65 @@
+/** Opening saved models. */
+import { namesGpu, RUN_OPTIONS, type RunOptions } from '../backends/select.js';
+import { invalid, show } from '../core/errors.js';
+import { checkOptions } from '../core/options.js';
+import { Engine } from '../operators/engine.js';
+import { invalidModel } from './file/container.js';
+import { decodeModel } from './file/model-file.js';
+import { classifierOf } from './kinds/classifier.js';
+import { countsOf } from './kinds/counts.js';
+import { outputsOf } from './kinds/outputs.js';
+import { regressionOf } from './kinds/regression.js';
+import type { Model } from './kinds/types.js';
+import type { Latent } from './latent.js';
+import type { GaussianProcess } from './model.js';
+import type { ModelState, RegressionState } from './state.js';
+
+/** Opens a regression that `save` made, on any backend. */
+export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<GaussianProcess> {
+  return regressionOf((await open('loadGP', bytes, options, 'regression')) as RegressionState);
+}
+
+/** Opens a saved model of any kind, on any backend. Its `kind` says which it is. */
+export async function loadModel(bytes: Uint8Array, options?: RunOptions): Promise<Model> {
+  const state = await open('loadModel', bytes, options);
+  switch (state.kind) {
+    case 'regression':
+      return regressionOf(state);
+    case 'classifier':
+      return classifierOf(state);
+    case 'counts':
+      return countsOf(state);
+    case 'outputs':
+      return outputsOf(state);
+  }
+}
+
+function open(
+  owner: string,
+  bytes: unknown,
+  options?: RunOptions,
+  only?: Model['kind'],
+): Promise<ModelState> {
+  const checked = checkOptions(options, RUN_OPTIONS, owner);
+  if (!(bytes instanceof Uint8Array || bytes instanceof ArrayBuffer))
+    throw invalid(`${owner}: bytes is ${show(bytes)}; it must be a Uint8Array.`);
+  const model = decodeModel(bytes instanceof ArrayBuffer ? new Uint8Array(bytes) : bytes);
+  if (only && model.kind !== only)
+    throw invalidModel(`its kind is ${show(model.kind)}`, 'Open it with loadModel');
+  const [first] = model.parts;
+  // A precision that was given still holds. But a model in f64 may open on a GPU, whose part then runs on the CPU.
+  const isKept = first.settings.precision === 'f32' || !namesGpu(checked.backend);
+  const precision = checked.precision ?? (isKept ? first.settings.precision : undefined);
+  const work = model.parts.reduce((sum, { saved }) => sum + saved.work, 0);
+  return Engine.run({ ...checked, precision }, first.kernel, work, async (engine, task) => {
+    const [parts, standsIn] = [[] as Latent[], model.kind === 'classifier' || model.kind === 'counts'];
+    for (const { kernel, settings, trained, saved, ...rest } of model.parts) {
+      const own = { ...settings, precision: checked.precision ?? settings.precision };
+      parts.push({
+        ...rest,
+        posterior: await saved.open({ engine, kernel, settings: own, trained, standsIn }, task),
+      });
+    }
+    return { ...model, parts };
+  });
+}

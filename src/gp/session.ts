@@ -1,0 +1,151 @@
+/** What every kind of model does alike: one call at a time, a move to the CPU if a GPU fails, draws, saving and disposal. */
+import { CallQueue, withSymbolDispose } from '../core/calls.js';
+import * as is from '../core/constraints.js';
+import type { Matrix } from '../core/matrix.js';
+import { checkOptions } from '../core/options.js';
+import { checkSize, readQueries } from '../core/points.js';
+import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
+import { Random } from '../linalg/random.js';
+import { encodeModel } from './file/model-file.js';
+import type { Latent } from './latent.js';
+import type { FittedModel, SampleOptions } from './model.js';
+import type { ModelState } from './state.js';
+
+/** The plain data among a model's members. */
+export type Fields<Model> = {
+  [Key in keyof Model as Model[Key] extends (...args: never[]) => unknown ? never : Key]: Model[Key];
+};
+
+/** The fields that every kind has. They are copies, so that nothing a caller does to them reaches the model. */
+export function commonFields({
+  parts: [{ posterior, encoding }],
+  names,
+}: ModelState): Omit<Fields<FittedModel>, 'kind' | 'warnings'> {
+  const { categories, geographic } = structuredClone(encoding.fields);
+  return {
+    backend: posterior.engine.report(),
+    names: structuredClone(names),
+    ...(categories?.length && { categories }),
+    ...(geographic && { geographic }),
+  };
+}
+
+export class Session<State extends ModelState> {
+  private readonly calls: CallQueue;
+  private readonly disposal = new AbortController();
+  private readonly random = new Random(0);
+  private handle?: object;
+
+  constructor(
+    public state: State,
+    private readonly summarize: (state: State) => { warnings: string[] },
+    private readonly warningsOf: (state: State) => string[],
+  ) {
+    // The queue's resource must not refer to this object, or it would never be collected.
+    const { disposal } = this;
+    this.calls = new CallQueue({ dispose: () => disposal.abort() }, 'model');
+  }
+
+  /** Gives the object that the caller holds its fields, as plain data, and keeps them up to date. */
+  publish<Model>(handle: Handle): Model {
+    this.handle = handle;
+    return withSymbolDispose(Object.assign(handle, this.summarize(this.state))) as Model;
+  }
+
+  read(x: unknown): Matrix {
+    const [{ encoding }] = this.state.parts;
+    const points = readQueries(x, 'x', encoding.fields.columns);
+    encoding.check(points);
+    return points;
+  }
+
+  /** A call that leaves the model as it is, though it may find that there is more to warn of. */
+  call<T>(options: TaskOptions, work: (state: State, task: Task) => Promise<T>): Promise<T> {
+    return this.calls.add(async () => {
+      const result = await this.run(options, work);
+      Object.assign(this.handle ?? {}, { warnings: this.warningsOf(this.state) });
+      return result;
+    });
+  }
+
+  /** A call that makes a new state. If it fails, the model is as it was. */
+  change(options: TaskOptions, work: (state: State, task: Task) => Promise<State>): Promise<void> {
+    return this.calls.add(async () => this.become(await this.run(options, work)));
+  }
+
+  /** Reads the arguments of `sample`, whose draws have `width` numbers for each point. */
+  sample(
+    [x, options]: [unknown, SampleOptions | undefined],
+    width: number,
+    draw: (state: State, x: Matrix, count: number, random: Random, task: Task) => Promise<Matrix>,
+  ): Promise<Matrix> {
+    const checked = checkOptions(
+      options,
+      { count: is.wholeNumber(1), seed: is.seed, ...TASK_OPTIONS },
+      'sample',
+    );
+    const [{ count = 1, seed }, points] = [checked, this.read(x)];
+    checkSize(count * points.shape[0] * width, 1, 'the samples, end to end,');
+    return this.call(checked, (state, task) =>
+      draw(state, points, count, seed === undefined ? this.random : new Random(seed), task),
+    );
+  }
+
+  save(): Promise<Uint8Array> {
+    return this.calls.add(async () => encodeModel(this.state));
+  }
+
+  dispose(): void {
+    this.calls.dispose();
+    this.release();
+  }
+
+  private release(): void {
+    for (const { posterior } of this.state.parts) posterior.release?.();
+  }
+
+  private become(state: State): void {
+    this.release();
+    this.state = state;
+    Object.assign(this.handle ?? {}, this.summarize(state));
+  }
+
+  /**
+   * Runs a task that also ends, freeing what it holds, if the model is disposed. If a GPU that `auto` chose fails, the
+   * model moves to the CPU and the task starts again.
+   */
+  private async run<T>(options: TaskOptions, work: (state: State, task: Task) => Promise<T>): Promise<T> {
+    const { signal } = this.disposal;
+    const own = { ...options, signal: options.signal ? AbortSignal.any([options.signal, signal]) : signal };
+    try {
+      return await Task.run(own, (task) => work(this.state, task));
+    } catch (error) {
+      const engine = await this.state.parts[0].posterior.context.engine.after(error);
+      const parts: Latent[] = [];
+      for (const part of this.state.parts)
+        parts.push({
+          ...part,
+          posterior: await Task.run(own, (task) => part.posterior.movedTo(engine, task)),
+        });
+      this.become({ ...this.state, parts });
+      return Task.run(own, (task) => work(this.state, task));
+    }
+  }
+}
+
+/** The base of the objects that callers hold. */
+export class Handle {
+  readonly #session: Pick<Session<ModelState>, 'save' | 'dispose'>;
+
+  protected constructor(session: Pick<Session<ModelState>, 'save' | 'dispose'>) {
+    this.#session = session;
+  }
+
+  save(): Promise<Uint8Array> {
+    return this.#session.save();
+  }
+
+  dispose(): void {
+    this.#session.dispose();
+  }
+}
