@@ -22,7 +22,17 @@ export default defineConfig({
     },
     rolldownOptions: {
       external: [/^node:/],
-      output: { chunkFileNames },
+      output: {
+        chunkFileNames,
+        // A bundler drops an unused file whole, but within a file it keeps every table that a call or a spread makes. So
+        // the GP is a file apart from the layers below it.
+        codeSplitting: {
+          groups: [
+            { name: 'factor', test: /src[\\/](factor|operators|neighbours|solve)[\\/]/, priority: 1 },
+            { name: 'gp', test: /src[\\/]gp[\\/]/ },
+          ],
+        },
+      },
       // Compiling the AssemblyScript is most of a first build, and is no cause for a warning.
       checks: { bundlerTimings: false },
     },

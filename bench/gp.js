@@ -1,10 +1,12 @@
 // Gaussian processes and the solver, on real data and at scale. Each file's last column is its target.
-//   npm run bench:gp -- PART FILE...   where PART is default, lowRank, exact, gpu, rules, solver or forecast
-//   npm run bench:gp -- scale [WORD...]          npm run bench:gp -- small
+//   npm run bench:gp -- PART FILE...   where PART is default, lowRank, exact, gpu, rules, solver, forecast,
+//                                      labels, classifier, counts, outputs or transform
+//   npm run bench:gp -- scale [WORD...]          npm run bench:gp -- small          npm run bench:gp -- kinds
 // With BASELINE set to another build's dist/index.js, default, lowRank and exact run that build too.
 import { fitGP, fitHyperparameters, matern, periodic, rbf, solveKernel, sum } from '../dist/index.js';
 import { deviation, readColumns, readRegression, readSplit, rmse } from './data.js';
 import { onGpu } from './gp-gpu.js';
+import { classifier, counts, kindsAtScale, labels, outputs, transform } from './gp-kinds.js';
 import { exact, regression } from './gp-regression.js';
 import { scale } from './gp-scale.js';
 import { small } from './gp-small.js';
@@ -82,9 +84,15 @@ const PARTS = {
   forecast,
   scale,
   small,
+  labels,
+  classifier,
+  counts,
+  outputs,
+  transform,
+  kinds: kindsAtScale,
 };
 const [part = 'scale', ...paths] = process.argv.slice(2);
-if (!Object.hasOwn(PARTS, part) || (!['scale', 'small'].includes(part) && paths.length === 0))
-  throw new Error(`Give one of ${Object.keys(PARTS).join(', ')}. All but scale and small take files.`);
+if (!Object.hasOwn(PARTS, part) || (!['scale', 'small', 'kinds'].includes(part) && paths.length === 0))
+  throw new Error(`Give one of ${Object.keys(PARTS).join(', ')}. All but scale, small and kinds take files.`);
 console.log(`# ${machine}`);
 await PARTS[part](paths);

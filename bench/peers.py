@@ -140,6 +140,27 @@ def nearest(points, training):
     return fit_and_predict(model, points, training)
 
 
+def boosted_chances(points, training):
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    model = HistGradientBoostingClassifier(max_iter=1000, early_stopping=True, random_state=0)
+    return chances(model, points, training)
+
+
+def classifier(points, training):
+    from sklearn.gaussian_process import GaussianProcessClassifier
+    from sklearn.gaussian_process.kernels import RBF
+
+    # Its quickest set-up that still fits the kernel: one lengthscale, and one start.
+    return chances(GaussianProcessClassifier(1.0 * RBF(1.0)), points, training)
+
+
+def chances(model, points, training):
+    x, y = points[:, :-1], points[:, -1]
+    seconds, found = fastest(lambda: model.fit(x[:training], y[:training]).predict_proba(x[training:]), 1)
+    return {"seconds": seconds, "chances": found.ravel().tolist()}
+
+
 def regressor(points, training, repeats):
     """scikit-learn's GP with a fitted Matérn 3/2 and noise. The rows are the training set, then the queries; y is last."""
     from sklearn import __version__

@@ -62,6 +62,7 @@ const MARK = Math.SQRT1_2;
 const RADIANS = Math.PI / 180;
 
 export class Encoding {
+  readonly fields: EncodingFields;
   /** For each of the caller's columns, where its run starts; and then the number of encoded columns. */
   private readonly starts = [0];
   /** For each encoded column, the caller's. */
@@ -83,8 +84,8 @@ export class Encoding {
     }).knowing(x);
   }
 
-  constructor(readonly fields: EncodingFields) {
-    const { columns, codes, categories = [], geographic, warps = [] } = fields;
+  constructor({ columns, codes, categories = [], geographic, warps = [] }: EncodingFields) {
+    this.fields = { columns, categories, codes, geographic, warps };
     const named = [...categories, ...(geographic ?? []), ...warps.map(({ column }) => column)];
     const bad = named.find((j, k) => j >= columns || named.indexOf(j) < k);
     if (bad !== undefined) {

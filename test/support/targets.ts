@@ -17,6 +17,7 @@ export function target({ kind, precision = kind === 'reference' ? 'f64' : 'f32',
       options,
       device,
       seen,
+      own,
       /** What rounding may do to an entry of K, relative to the largest. */
       tolerance: REPLAY_TOLERANCE[precision],
       single: precision === 'f32',

@@ -49,7 +49,13 @@ export function writeLatent(latent: Latent): Section {
     coverage,
     outliers: outliers.count > 0 ? outliers : undefined,
     encoding: encoding.isPlain ? undefined : encoding.fields,
-    readings: propagated && { ...propagated, scale: inHeader(propagated.scale), y: propagated.y && 'perRow' },
+    readings: propagated && {
+      likelihood: propagated.likelihood,
+      shape: propagated.shape,
+      scale: inHeader(propagated.scale),
+      y: propagated.y && 'perRow',
+      unsettled: propagated.unsettled,
+    },
     ...own.header,
   };
   const perRow = [noise, propagated?.scale, propagated?.y].filter((values) => typeof values === 'object');

@@ -36,7 +36,6 @@ export async function excessDispersion(
     allowed += Math.min(square / (1 + expected * Math.expm1(variance[i])) || 0, CAP) / y.length;
   });
   const limit = FAR_MORE + 6 / Math.sqrt(y.length);
-  console.log({ plain, allowed, white: await isLikeNoise(kernel, x, task) });
   return plain > limit && (allowed > limit || (await isLikeNoise(kernel, x, task))) ? plain : undefined;
 }
 

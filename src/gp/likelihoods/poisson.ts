@@ -30,7 +30,9 @@ export const poisson: Link & { serves: 'counts' } = {
     let [mass, first, second] = [1, 0, 0];
     for (const move of [step, -step]) {
       for (let d = move, fall = 0; fall < DEPTH; d += move) {
-        fall = rate * (Math.expm1(d) - d) + (d * d) / (2 * variance);
+        // Far above a mode whose rate is 0 to a float, the first form would be 0 × ∞.
+        const gained = d < 1 ? rate * Math.expm1(d) : exposure * Math.exp(mode + d) - rate;
+        fall = gained - rate * d + (d * d) / (2 * variance);
         const weight = Math.exp(-fall);
         mass += weight;
         first += weight * d;
@@ -45,11 +47,13 @@ export const poisson: Link & { serves: 'counts' } = {
       variance: second / mass - (first / mass) ** 2,
     };
   },
-  // Half an event is Jeffreys's prior, and gives counts that are all 0 a level.
-  level: ({ y, scale }, variance) => Math.log((total(y) + 0.5) / totalOf(scale, y.length)) - variance / 2,
+  // Half an event is Jeffreys's prior, and gives counts that are all 0 a level. Under a wide prior, the mean rate is all in
+  // a far tail, and matching it would put the observed rate outside every interval.
+  level: ({ y, scale }, variance) =>
+    Math.log((total(y) + 0.5) / totalOf(scale, y.length)) - Math.min(variance / 2, 1.5 * Math.sqrt(variance)),
   variances({ y, scale }) {
     const { deviation } = moments(y.map((count, i) => Math.log((count + 0.5) / valueAt(scale, i))));
-    const usual = Math.max(deviation ** 2, 1);
-    return { usual, first: usual };
+    const first = Math.max(deviation ** 2, 1);
+    return { usual: Math.min(first, 4), first };
   },
 };

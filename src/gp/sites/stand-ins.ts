@@ -2,6 +2,7 @@
  * Expectation propagation's sites: for each row, the Gaussian observation that would do to the belief from all the other
  * rows, its cavity, what the row's own reading does.
  */
+import { PivcholError } from '../../core/errors.js';
 import type { Matrix } from '../../core/matrix.js';
 import { valueAt, type PerRow } from '../../core/per-row.js';
 import type { Likelihood, Readings } from '../likelihoods/likelihood.js';
@@ -55,6 +56,7 @@ export class StandIns {
         tilted.noise !== undefined && own >= least
           ? y[i]
           : mean + (tilted.mean - mean) * (1 + 1 / (precision * variance));
+      if (!Number.isFinite(precision * target)) throw lost(i, mean, variance);
       precisions[i] = (1 - step) * precisions[i] + step * precision;
       targets[i] += (target - targets[i]) * ((step * precision) / precisions[i]);
     }
@@ -68,4 +70,12 @@ export class StandIns {
       noise: this.precisions.map((precision) => 1 / precision),
     };
   }
+}
+
+function lost(row: number, mean: number, variance: number): PivcholError {
+  return new PivcholError(
+    'not-converged',
+    `the fit diverged: at row ${row}, the other rows give the GP a mean of ${mean} and a variance of ${variance}. ` +
+      "Look for a wrong value there, or lower the kernel's variance.",
+  );
 }

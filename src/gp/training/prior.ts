@@ -42,9 +42,11 @@ export class Prior {
     this.bounds = parameters.map(({ name }, k) => {
       if (name === 'noise') return [Math.log(leastNoise), natural[k] + 7];
       const [values, room] = [starts.map((start) => start[k]), name.endsWith('variance') ? 16 : 10];
+      // Past a point a chance or a rate is as sure as it can be, and a larger variance only overflows it.
+      const [above, past] = standsIn && name.endsWith('variance') ? [4.2, 0.5] : [room, 3];
       return [
         Math.min(natural[k] - room, Math.min(...values) - 3),
-        Math.max(natural[k] + room, Math.max(...values) + 3),
+        Math.max(natural[k] + above, Math.max(...values) + past),
       ];
     });
     this.rivals = parameters.map(
