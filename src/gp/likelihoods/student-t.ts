@@ -27,18 +27,20 @@ export const studentT: Noise = {
   tilt(y, { mean, variance }, scale, nu) {
     const square = (y - mean) ** 2;
     // Given λ, the mean moves by the share `gain` of the error. The sums are taken relative to their largest term.
-    let [top, mass, gains, rests, squares] = [-Infinity, 0, 0, 0, 0];
+    const sums = { top: -Infinity, mass: 0, gains: 0, rests: 0, squares: 0 };
     mix(scale, nu, square + variance, (noise, logWeight) => {
       const spread = variance + noise;
       const logTerm = logWeight - square / (2 * spread);
-      const [shrink, gain] = [logTerm > top ? Math.exp(top - logTerm) : 1, variance / spread];
-      top = Math.max(top, logTerm);
-      const term = Math.exp(logTerm - top) / Math.sqrt(spread);
-      mass = mass * shrink + term;
-      gains = gains * shrink + term * gain;
-      rests = rests * shrink + (term * noise) / spread;
-      squares = squares * shrink + term * gain * gain;
+      const shrink = logTerm > sums.top ? Math.exp(sums.top - logTerm) : 1;
+      const term = (logTerm > sums.top ? 1 : Math.exp(logTerm - sums.top)) / Math.sqrt(spread);
+      const gain = variance / spread;
+      sums.top = Math.max(sums.top, logTerm);
+      sums.mass = sums.mass * shrink + term;
+      sums.gains = sums.gains * shrink + term * gain;
+      sums.rests = sums.rests * shrink + (term * noise) / spread;
+      sums.squares = sums.squares * shrink + term * gain * gain;
     });
+    const { top, mass, gains, rests, squares } = sums;
     const [gain, rest] = [gains / mass, rests / mass];
     return {
       logDensity: top + Math.log(mass / Math.sqrt(2 * Math.PI)),

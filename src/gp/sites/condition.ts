@@ -1,6 +1,6 @@
 /** Conditions on readings that are not Gaussian, by any method, and adds more of them. */
 import { concatenate, range, rowsOf, takeRows, type Matrix } from '../../core/matrix.js';
-import { joinValues } from '../../core/per-row.js';
+import { joinValues, reciprocals, totalOf, valueAt, type PerRow } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import { formula } from '../../kernels/formulas.js';
 import type { Kernel } from '../../kernels/kernel.js';
@@ -36,8 +36,8 @@ const ROUNDS = 24;
 const FEW_ROWS = 512;
 /** The next round would move the cavities about a quarter as far as the last, so even the coarse one leaves under a tenth. */
 const [FINE, COARSE] = [0.003, 0.3];
-/** A method's choices were made on stand-ins too unlike the final ones if the cavities then moved by this share of the prior's deviation. */
-const REMAKE = 0.3;
+/** A method's choices rest on the noises, so it makes them again if more than this share of the precision has moved. */
+const [REMAKE, MOST_REMAKES] = [0.75, 2];
 /** An update of more than this share of the rows changes the cavities of the old ones too much to ignore. */
 const SMALL_UPDATE = 1 / 8;
 
@@ -48,17 +48,19 @@ export function priorVariance(kernel: Kernel, x: Matrix): number {
 }
 
 export function conditionOnReadings(context: Context, problem: Problem, task: Task): Promise<Outcome> {
-  const prior = priorVariance(context.kernel, problem.x);
-  let chosenFor: Beliefs = problem.start;
-  let remade = 0;
+  let [chosenFor, remakes]: [PerRow, number] = [1, 0];
   return propagate(context, problem, 0, task, async (data, last) => {
-    const apart =
-      last?.cavities.mean.reduce((sum, value, i) => sum + (value - chosenFor.mean[i]) ** 2, 0) ?? 0;
-    if (last && (apart <= REMAKE ** 2 * prior * data.y.length || remade++ >= 2))
-      return last.posterior.reobserved(data, task.silent());
-    chosenFor = last?.cavities ?? chosenFor;
+    if (last && (shiftOf(chosenFor, data) <= REMAKE || remakes++ >= MOST_REMAKES))
+      return last.reobserved(data, task.silent());
+    chosenFor = data.noise;
     return (await condition(context, data, task.silent())).posterior;
   });
+}
+
+/** The share of the stand-ins' precision that has moved since they had the earlier noise. */
+function shiftOf(earlier: PerRow, { y, noise }: Observations): number {
+  const moved = y.reduce((sum, _, i) => sum + Math.abs(1 / valueAt(noise, i) - 1 / valueAt(earlier, i)), 0);
+  return moved / totalOf(reciprocals(noise), y.length);
 }
 
 /** A few more rows leave the old stand-ins as they are, and so do any if the method keeps no rows. */
@@ -113,10 +115,7 @@ async function propagate(
   problem: Problem,
   first: number,
   task: Task,
-  posteriorFor: (
-    data: Observations,
-    last?: { posterior: Posterior; cavities: Beliefs },
-  ) => Promise<Posterior>,
+  posteriorFor: (data: Observations, last?: Posterior) => Promise<Posterior>,
 ): Promise<Outcome> {
   const { likelihood, x } = problem;
   const limits = { tolerance: first + x.shape[0] <= FEW_ROWS ? FINE : COARSE, rounds: ROUNDS };
@@ -127,8 +126,8 @@ async function propagate(
     prior: priorVariance(kernel, x),
   };
   let posterior: Posterior | undefined;
-  const next = async (data: Observations, cavities: Beliefs): Promise<LeaveOut> => {
-    const own = (posterior = await posteriorFor(data, posterior && { posterior, cavities }));
+  const next = async (data: Observations): Promise<LeaveOut> => {
+    const own = (posterior = await posteriorFor(data, posterior));
     return (rows) =>
       own.leaveOneOut(
         rows.map((i) => first + i),

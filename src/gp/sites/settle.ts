@@ -36,16 +36,16 @@ export interface Settled {
 /** Predicts the given rows' stand-ins, each from all the others. */
 export type LeaveOut = (rows: Uint32Array) => Promise<Beliefs>;
 
-const LEAST_STEP = 0.2;
+const [LEAST_STEP, NOISE_ROUNDS] = [0.2, 6];
 /** A method that chooses among rows never quite settles. Below this change, the loop ends once it stops gaining. */
 export const HARMLESS_CHANGE = 0.5;
 /** So many rows show whether the rest need another round. */
 const PROBES = 512;
 
-/** `condition` takes some stand-ins, and the cavities that they suit. */
+/** `condition` takes one round's stand-ins. */
 export async function settle(
   { likelihood, x, readings, level, prior, start, fit, tolerance, rounds }: Propagation,
-  condition: (data: Observations, cavities: Beliefs) => Promise<LeaveOut>,
+  condition: (data: Observations) => Promise<LeaveOut>,
   task: Task,
 ): Promise<Settled> {
   const [standIns, all] = [new StandIns(likelihood, x), range(x.shape[0])];
@@ -54,8 +54,9 @@ export async function settle(
   let before: Float64Array | undefined;
   for (let round = 0; ; round++) {
     await task.progress('sites', round, rounds);
-    const data = standIns.move(readings, cavities, prior, step).observations(level);
-    const leaveOut = await condition(data, cavities);
+    await standIns.move(readings, cavities, { prior, step }, task);
+    const data = standIns.observations(level);
+    const leaveOut = await condition(data);
     const cavitiesAt = async (rows: Uint32Array): Promise<Beliefs> =>
       cavitiesOf(await leaveOut(rows), valuesAt(data.noise, rows), level, prior);
     const [probed, earlier] = [await cavitiesAt(probes), change];
@@ -72,7 +73,8 @@ export async function settle(
       return { readings, cavities, change };
 
     cavities = probes === all ? probed : await cavitiesAt(all);
-    if (fit && likelihood.serves === 'regression')
+    // After a few rounds the noise is near its best, and more fits to it would only keep the cavities moving.
+    if (fit && round < NOISE_ROUNDS && likelihood.serves === 'regression')
       readings = withBestNoise(likelihood, readings, cavities, fit.leastScale);
     // Aitken's rule: moves that turn back on the last ones call for a shorter step. The first were from another method's.
     const ratio = before ? Math.min(dot(moves, before) / dot(before, before), 0.5) : 0;

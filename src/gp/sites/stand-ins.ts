@@ -5,6 +5,7 @@
 import { PivcholError } from '../../core/errors.js';
 import type { Matrix } from '../../core/matrix.js';
 import { valueAt, type PerRow } from '../../core/per-row.js';
+import type { Task } from '../../core/task.js';
 import type { Likelihood, Readings } from '../likelihoods/likelihood.js';
 import type { Observations, Prediction } from '../methods/method.js';
 
@@ -43,7 +44,12 @@ export class StandIns {
   }
 
   /** Moves each, by this share of the way in its natural parameters, to suit its cavity. */
-  move({ y, scale, shape }: Readings, cavities: Beliefs, prior: number, step = 1): this {
+  async move(
+    { y, scale, shape }: Readings,
+    cavities: Beliefs,
+    { prior, step = 1 }: { prior: number; step?: number },
+    task: Task,
+  ): Promise<void> {
     const { likelihood, precisions, targets } = this;
     const least = LEAST_PRECISION / prior;
     for (let i = 0; i < y.length; i++) {
@@ -59,8 +65,8 @@ export class StandIns {
       if (!Number.isFinite(precision * target)) throw lost(i, mean, variance);
       precisions[i] = (1 - step) * precisions[i] + step * precision;
       targets[i] += (target - targets[i]) * ((step * precision) / precisions[i]);
+      if (i % 1024 === 1023) await task.checkpoint();
     }
-    return this;
   }
 
   observations(level: number): Observations {

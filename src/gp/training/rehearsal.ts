@@ -52,6 +52,9 @@ export class Rehearsal {
 
   static async of(problem: LinkedProblem, sample: Sample, engine: Engine, task: Task): Promise<Rehearsal> {
     const rehearsal = new Rehearsal(problem, sample, await engine.inDouble(), task.silent());
+    const prior = priorVariance(sample.kernel, sample.x);
+    for (const [c, own] of rehearsal.standIns.entries())
+      await own.move(sample.readings[c], rehearsal.cavities[c], { prior }, task);
     rehearsal.index = await rehearsal.index.extended((await rehearsal.sites())[0], task);
     return rehearsal;
   }
@@ -67,9 +70,7 @@ export class Rehearsal {
     this.index = new Index(scene.geometry.standard(kernel));
     this.levels = readings.map((_, c) => levelOf(problem, c, prior));
     this.cavities = this.levels.map((level) => priorBeliefs(x.shape[0], level, prior));
-    this.standIns = readings.map((own, c) =>
-      new StandIns(problem.likelihood, x).move(own, this.cavities[c], prior),
-    );
+    this.standIns = readings.map(() => new StandIns(problem.likelihood, x));
   }
 
   observations(c: number): Observations {
@@ -95,18 +96,17 @@ export class Rehearsal {
       task,
     } = this;
     const [prior, index] = [priorVariance(kernel, x), this.index.under(metric)];
-    const move = async (sites: Sites, c: number): Promise<void> => {
+    for (const [c, sites] of (await this.sites()).entries()) {
       const [neighbourhood, data] = [await neighbourhoodOf(cpu, kernel, sites, index), this.observations(c)];
       const left = await withoutRows({ neighbourhood, size: SIZE }, data, range(x.shape[0]), task);
       const { mean, variance } = (this.cavities[c] = cavitiesOf(left, data.noise, this.levels[c], prior));
-      this.standIns[c].move(readings[c], this.cavities[c], prior, DAMPING);
+      await this.standIns[c].move(readings[c], this.cavities[c], { prior, step: DAMPING }, task);
       // A level that followed the prior variance could run away with it, so here it follows f's spread over the rows.
       this.levels[c] = levelOf(
         problem,
         c,
         Math.min(moments(mean).deviation ** 2 + moments(variance).mean, prior),
       );
-    };
-    for (const [c, sites] of (await this.sites()).entries()) await move(sites, c);
+    }
   }
 }

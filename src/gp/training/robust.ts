@@ -77,7 +77,7 @@ export async function trainRobustly(
       return (some) => withoutRows(predictor, data, some, task.silent());
     };
     const scale = typeof given === 'object' ? given : noise;
-    const loop = { likelihood, x, level, prior, fit: { leastScale }, tolerance: 0.1, rounds: 8 };
+    const loop = { likelihood, x, level, prior, fit: { leastScale }, tolerance: 0.3, rounds: 6 };
     const start = cavities ?? priorBeliefs(y.length, level, prior);
     ({ readings, cavities } = await settle(
       { ...loop, readings: { ...readings, scale }, start },
@@ -94,10 +94,9 @@ export async function trainRobustly(
       [kept, targets, level] = [next, values, fitMean ? moments(values).mean : 0];
       continue;
     }
-    const [last, data] = [
-      cavities,
-      new StandIns(likelihood, x).move(readings, cavities, prior).observations(level),
-    ];
+    const standIns = new StandIns(likelihood, x);
+    await standIns.move(readings, cavities, { prior }, task);
+    const [last, data] = [cavities, standIns.observations(level)];
     const robust = {
       level,
       shape: readings.shape,

@@ -9,12 +9,14 @@ import { Index } from '../../neighbours/search.js';
 import { shuffled } from '../../neighbours/sites.js';
 import type { Tree } from '../../neighbours/tree.js';
 import type { Context, Observations } from '../methods/method.js';
-import { plainPredictor, predict, SMALL } from '../methods/neighbours/predictor.js';
+import { plainPredictor, predict } from '../methods/neighbours/predictor.js';
 import type { Beliefs } from '../sites/stand-ins.js';
 
 const MOST_ROWS = 2 ** 14;
 /** The cells of a k-d tree, of up to 256 rows each, that are taken whole. */
 const PATCHES = 16;
+/** The other rows' first cavities need only be rough. */
+const ROUGH = { neighbours: 16, candidates: 16, tolerance: 1e-3 };
 
 /** All the rows, or some at random and some dense patches, which show the scales that the first are too sparse for. */
 export async function trainingRows(
@@ -47,7 +49,7 @@ export async function beliefsAt(
   task: Task,
 ): Promise<Beliefs> {
   if (rows.length === x.shape[0]) return cavities;
-  const predictor = { ...(await plainPredictor(context, data, task)), size: SMALL };
+  const predictor = { ...(await plainPredictor(context, data, task)), size: ROUGH };
   const { mean, variance } = (await predict(predictor, x, true, task.silent())) as Beliefs;
   for (let i = 0; i < mean.length; i++) mean[i] += level;
   rows.forEach((i, k) => ([mean[i], variance[i]] = [cavities.mean[k], cavities.variance[k]]));
