@@ -30,7 +30,7 @@ async function classify(split, peer) {
   );
   const theirs = python?.(peer, stacked(train, test), { training: train.y.length });
   const { model, probabilities } = ours.result;
-  const lossOf = (chances) => logLoss(chances, model.classes, test.y).toFixed(3);
+  const lossOf = (chances) => logLoss(chances, model.classes, test.y).toFixed(4);
   return [
     split.name,
     lossOf(probabilities.data),

@@ -8,6 +8,7 @@ import type { Latent } from './latent.js';
 import { coverageOf, findOutliers, NO_OUTLIERS } from './likelihoods/gaussian.js';
 import { LIKELIHOODS } from './likelihoods/index.js';
 import { condition, expectedWork } from './methods/index.js';
+import type { LeftOut } from './methods/method.js';
 import type { FitOptions, GaussianProcess, Hyperparameters } from './model.js';
 import { conditionOnReadings } from './sites/condition.js';
 import { trainRobustly, type RobustlyTrained } from './training/robust.js';
@@ -45,8 +46,14 @@ function trainRegression(
     : train(input, engine, task);
 }
 
-/** A fit that can be run again if a GPU fails. Training is on the CPU, so it is not repeated. */
-export function regressionJob(input: FitInput): (engine: Engine, task: Task) => Promise<Latent> {
+/**
+ * A fit that can be run again if a GPU fails. Training is on the CPU, so it is not repeated. `take` gets the errors
+ * of the rows that were left out to check it.
+ */
+export function regressionJob(
+  input: FitInput,
+  take?: (leftOut: LeftOut) => void,
+): (engine: Engine, task: Task) => Promise<Latent> {
   const { x, y, settings, encoding, mean, likelihood } = input;
   let trained: Awaited<ReturnType<typeof trainRegression>> | undefined;
   return async (engine, task) => {
@@ -63,6 +70,7 @@ export function regressionJob(input: FitInput): (engine: Engine, task: Task) => 
     }
     const data = { x, y, noise };
     const conditioned = await condition(context, data, task);
+    take?.(conditioned.leftOut);
     const [outliers, coverage] = [await findOutliers(data, conditioned), coverageOf(conditioned.leftOut)];
     return { ...caveats, encoding, posterior: conditioned.posterior, mean, outliers, coverage };
   };

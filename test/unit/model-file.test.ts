@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
-import { customKernel, fitGP, loadGP, PivcholError } from 'pivchol';
+import { customKernel, fitGP, loadGP, loadModel, PivcholError } from 'pivchol';
 import { expect, test } from 'vitest';
 import { regression } from '../fixtures/independent.ts';
-import { near, rejects } from '../support/assert.ts';
+import { flat, near, rejects } from '../support/assert.ts';
 import { posteriorError } from '../support/dense.ts';
 import { searchOf } from '../support/search.ts';
 
@@ -50,6 +50,21 @@ test.each(JSON.parse(v2('expected.json')))('the version 2 model $file opens whol
   expect(headerOf(Buffer.from(await gp.save()))).toMatchObject({ settings, coverage });
 });
 
+const kinds = JSON.parse(v2('expected-kinds.json'));
+
+test.each(kinds)('so does $file', async ({ file, fields, queries, predictions }) => {
+  const model = await loadModel(v2(file));
+  expect(model).toMatchObject(fields);
+  const actual = await model.predict(queries);
+  for (const [key, expected] of Object.entries(predictions))
+    near(
+      flat(actual[key]).map((value, k) => value / flat(expected)[k]),
+      flat(expected).map(() => 1),
+      3e-3,
+      key,
+    );
+});
+
 test('a cut, corrupt, foreign or newer file is refused', async () => {
   for (const length of [0, 7, 19, 200, lowRank.length - 1])
     await rejects(loadGP(lowRank.subarray(0, length)), 'invalid-model');
@@ -92,7 +107,12 @@ test('any damage under a valid checksum gives finite predictions or a PivcholErr
     'low-rank-f64-updated',
     'exact-f32-updated',
   ];
-  const file = fc.constantFrom(lowRank, exact, ...newer.map((name) => v2(`${name}.pivchol`)));
+  const file = fc.constantFrom(
+    lowRank,
+    exact,
+    ...newer.map((name) => v2(`${name}.pivchol`)),
+    ...kinds.map((own) => v2(own.file)),
+  );
   const damaged = fc.oneof(
     file
       .chain((bytes) =>
@@ -110,14 +130,15 @@ test('any damage under a valid checksum gives finite predictions or a PivcholErr
     }),
   );
   const property = fc.asyncProperty(damaged, async (bytes) => {
-    const outcome = await loadGP(resealed(bytes))
-      .then((gp) => gp.predict([[0, 0]]))
+    const outcome = await loadModel(resealed(bytes))
+      .then((model) => model.predict([model.categories ? [0, 0, 0, 0] : [0, 0]]))
       .catch((error) => error);
+    const isFinite = ([key, values]) => key === 'labels' || flat(values).every(Number.isFinite);
     expect(
-      outcome instanceof PivcholError ||
-        Number.isFinite(outcome.mean?.[0] + outcome.variance?.[0]) ||
-        outcome,
+      (outcome instanceof Error
+        ? outcome instanceof PivcholError
+        : Object.entries(outcome).every(isFinite)) || outcome,
     ).toBe(true);
   });
-  await fc.assert(property, searchOf(600));
+  await fc.assert(property, searchOf(800));
 });

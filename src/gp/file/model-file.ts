@@ -20,7 +20,9 @@ export function encodeModel({ parts, kind, ...fields }: ModelState): Uint8Array 
   const sections = parts.map(writeLatent);
   const own =
     kind === 'regression' ? sections[0].header : { kind, parts: sections.map(({ header }) => header) };
-  return encode({ header: { ...own, ...fields }, arrays: sections.flatMap(({ arrays }) => arrays) });
+  // In one order, so that a model saves the same bytes whether it was fitted or loaded.
+  const sorted = Object.fromEntries(Object.entries(fields).sort(([a], [b]) => (a < b ? -1 : 1)));
+  return encode({ header: { ...own, ...sorted }, arrays: sections.flatMap(({ arrays }) => arrays) });
 }
 
 export function decodeModel(bytes: Uint8Array): SavedModel {

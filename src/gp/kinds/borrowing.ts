@@ -1,42 +1,24 @@
-/**
- * How one output learns from others at the same point. One that is missing where others are known gets a second GP, which
- * takes them as inputs. Any other moves with their errors, as far as left-out errors were correlated.
- */
-import {
-  columnRange,
-  paste,
-  range,
-  row,
-  rowsOf,
-  take,
-  takeRows,
-  zeros,
-  type Matrix,
-} from '../../core/matrix.js';
+/** An output that is missing where others are known gets a second GP, which takes those others as more inputs. */
+import { columnRange, paste, range, rowsOf, take, takeRows, zeros, type Matrix } from '../../core/matrix.js';
 import { valuesAt } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
-import { Random } from '../../linalg/random.js';
-import { cholesky, solveLower } from '../../linalg/triangular.js';
-import { dot } from '../../linalg/vector.js';
 import { evenly } from '../../neighbours/layout.js';
-import { invalidModel } from '../file/container.js';
 import { gradientsAt, predictAt, type Latent } from '../latent.js';
 import { isBetter, meanSquare } from '../methods/contest.js';
-import type { Prediction } from '../methods/method.js';
 import { typicalNoise } from '../predict.js';
 import type { OutputsState } from '../state.js';
+import {
+  FEWEST_SHARED,
+  knownRows,
+  leftOut,
+  spreadOf,
+  withCorrelatedErrors,
+  type Estimate,
+} from './correlations.js';
 
-/** Fewer rows than this cannot show that one output tells of another. */
-const FEWEST_SHARED = 20;
 /** A second GP is worth a trial if its lenders have this share more rows, and worth keeping if it leaves this share of the error. */
 const [MORE_ROWS, GAIN] = [0.1, 0.9];
-const JUDGES = 512;
-/** A correlation counts from this many standard errors. An error counts for no more than so many deviations. */
-const [SIGNIFICANT, WILDEST] = [3.5, 4];
-
-export function knownRows(y: Float64Array): Uint32Array {
-  return range(y.length).filter((i) => !Number.isNaN(y[i]));
-}
+const JUDGES = 2048;
 
 /** The outputs that are known on enough of the j-th's rows, if some of them are known on enough others too. */
 export function lendersFor(outputs: Float64Array[], j: number): number[] {
@@ -73,81 +55,13 @@ export async function withLenders(
   return beside(points, columns);
 }
 
-/** Of some of a GP's rows, by their places among its own. */
-async function leftOut(
-  { posterior, mean: level }: Latent,
-  places: Uint32Array,
-  task: Task,
-): Promise<Required<Prediction>> {
-  const { mean, variance } = await posterior.leaveOneOut(places, task.silent());
-  return { mean: mean.map((value) => value + level), variance };
-}
-
 /** Whether a second GP predicts an output's left-out values y clearly better than its first. */
 export async function helps(second: Latent, first: Latent, y: Float64Array, task: Task): Promise<boolean> {
-  const judges = evenly(y.length, 4 * JUDGES);
+  const judges = evenly(y.length, JUDGES);
   const [a, b] = [await leftOut(second, judges, task), await leftOut(first, judges, task)];
   const judged = { y: take(y, judges), noise: valuesAt(first.posterior.noise, judges) };
   return isBetter(a, b, judged, 'doubted') && meanSquare(a.mean, judged) < GAIN * meanSquare(b.mean, judged);
 }
-
-/** A positive definite matrix, in which an output that is clearly correlated with no other is correlated with none. */
-export async function errorCorrelations(
-  parts: Latent[],
-  outputs: Float64Array[],
-  task: Task,
-): Promise<number[][]> {
-  const shared = range(outputs[0].length).filter(
-    (i) => outputs.filter((y) => !Number.isNaN(y[i])).length > 1,
-  );
-  const judges = Array.from(new Random(0).sample(shared.length, JUDGES), (k) => shared[k]);
-  const errors: Float64Array[] = [];
-  for (const [j, y] of outputs.entries()) {
-    const places = new Uint32Array(y.length);
-    knownRows(y).forEach((i, place) => (places[i] = place));
-    const own = knownRows(take(y, judges));
-    const { mean, variance } = await leftOut(
-      parts[j],
-      own.map((k) => places[judges[k]]),
-      task,
-    );
-    errors[j] = new Float64Array(judges.length).fill(NaN);
-    own.forEach((k, at) => (errors[j][k] = tamed((y[judges[k]] - mean[at]) / Math.sqrt(variance[at]))));
-  }
-  const pairs = errors.map((u) =>
-    errors.map((v) => {
-      const both = knownRows(u.map((value, k) => value + v[k]));
-      const [a, b, n] = [take(u, both), take(v, both), both.length];
-      const value = n < FEWEST_SHARED ? 0 : dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b)) || 0;
-      return {
-        value: value * (1 - ((1 - value ** 2) * outputs.length) / (n + outputs.length)),
-        isClear: Math.abs(value) * Math.sqrt(n) > SIGNIFICANT,
-      };
-    }),
-  );
-  const takesPart = pairs.map((own, j) => own.some(({ isClear }, l) => isClear && l !== j));
-  for (let loss = 1e-4; ; loss *= 2) {
-    const entry = (j: number, l: number): number =>
-      takesPart[j] && takesPart[l] ? Math.max(1 - loss, 0) * pairs[j][l].value : 0;
-    const matrix = (diagonal: number): number[][] =>
-      pairs.map((own, j) => own.map((_, l) => (j === l ? diagonal : entry(j, l))));
-    if (await factorOf(matrix(1 - Math.min(loss, 1) / 2), Array.from(outputs.keys()))) return matrix(1);
-  }
-}
-
-function tamed(deviations: number): number {
-  return Math.min(Math.max(deviations, -WILDEST), WILDEST);
-}
-
-/** The Cholesky factor of the correlations among some outputs, if they have one. */
-async function factorOf(correlations: number[][], among: number[]): Promise<Matrix | undefined> {
-  const factor = zeros(among.length, among.length);
-  among.forEach((j, k) => row(factor, k).set(take(correlations[j], among)));
-  return (await cholesky(factor)) ? factor : undefined;
-}
-
-/** An output's prediction, and the noise of a reading of it at each point. */
-export type Estimate = Required<Prediction> & { noise: Float64Array };
 
 /** Every output's estimate, given the values that are `observed` at the points. */
 export async function estimates(
@@ -199,42 +113,4 @@ export function borrowers({
 }: Pick<OutputsState, 'lenders'>): { output: number; lenders: number[]; at: number }[] {
   const outputs = Array.from(lenders.keys()).filter((j) => lenders[j].length > 0);
   return outputs.map((output, k) => ({ output, lenders: lenders[output], at: lenders.length + k }));
-}
-
-function spreadOf({ variance, noise }: Estimate, i: number): number {
-  return variance[i] + noise[i];
-}
-
-/** Conditions the missing outputs on the errors of the known ones, each in its own standard deviations. */
-async function withCorrelatedErrors(
-  alone: Estimate[],
-  observed: Float64Array[],
-  correlations: number[][],
-  task: Task,
-): Promise<Estimate[]> {
-  const [results, all] = [structuredClone(alone), Array.from(alone.keys())];
-  let pattern = '';
-  let factor: Matrix | undefined;
-  for (let i = 0; i < observed[0].length; i++) {
-    const known = all.filter((j) => !Number.isNaN(observed[j][i]));
-    if (known.length === 0) continue;
-    if (known.join() !== pattern) [pattern, factor] = [known.join(), await factorOf(correlations, known)];
-    if (!factor) throw invalidModel("its outputs' correlations are inconsistent");
-    const errors = Float64Array.from(
-      known,
-      (j) => (observed[j][i] - alone[j].mean[i]) / Math.sqrt(spreadOf(alone[j], i)),
-    );
-    solveLower(factor, errors);
-    for (const j of all.filter((own) => !known.includes(own))) {
-      const [loadings, { mean, variance, noise }] = [
-        solveLower(factor, take(correlations[j], known)),
-        results[j],
-      ];
-      const rest = Math.max(1 - dot(loadings, loadings), 1e-6);
-      mean[i] += Math.sqrt(spreadOf(alone[j], i)) * dot(loadings, errors);
-      [variance[i], noise[i]] = [rest * variance[i], rest * noise[i]];
-    }
-    if (i % 1024 === 1023) await task.checkpoint();
-  }
-  return results;
 }

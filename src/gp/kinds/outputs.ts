@@ -22,20 +22,14 @@ import { checkSpread, FIT_OPTIONS, oneEach, readFit, readNames } from '../input.
 import { drawsAt, kernelOf, predictAt, scaleOf, updated, warningsOf, type Latent } from '../latent.js';
 import { joinOutliers, NO_OUTLIERS } from '../likelihoods/gaussian.js';
 import { expectedWork } from '../methods/index.js';
+import type { LeftOut } from '../methods/method.js';
 import type { SampleOptions } from '../model.js';
 import { described, drawnBack, INTERVAL } from '../predict.js';
 import { commonFields, Handle, Session, type Fields } from '../session.js';
 import type { OutputsState } from '../state.js';
 import { transformed, type TransformName } from '../transforms.js';
-import {
-  borrowers,
-  errorCorrelations,
-  estimates,
-  helps,
-  knownRows,
-  lendersFor,
-  withLenders,
-} from './borrowing.js';
+import { borrowers, estimates, helps, lendersFor, withLenders } from './borrowing.js';
+import { errorCorrelations, knownRows } from './correlations.js';
 import type { OutputsModel, OutputsOptions, OutputsPredictions, OutputsPredictOptions } from './types.js';
 
 const OPTIONS = {
@@ -65,7 +59,8 @@ export async function fitOutputs(x: Points, y: Points, options?: OutputsOptions)
     const own = { ...shared, noise: noises?.[j], mean: means?.[j] };
     return readFit(owner, [takeRows(points, known[j]), take(values, known[j]), own], false);
   });
-  const jobs = inputs.map(regressionJob);
+  const checks: LeftOut[] = [];
+  const jobs = inputs.map((input, j) => regressionJob(input, (leftOut) => (checks[j] = leftOut)));
   const work = inputs.reduce((sum, input) => sum + expectedWork(input.settings, input.x.shape), 0);
 
   return Engine.run(shared, inputs[0].kernel, work, async (engine, task) => {
@@ -87,7 +82,7 @@ export async function fitOutputs(x: Points, y: Points, options?: OutputsOptions)
       kind: 'outputs',
       parts: [...parts, ...seconds.flatMap((found) => found?.second ?? [])],
       lenders: seconds.map((found) => found?.lenders ?? []),
-      correlations: await errorCorrelations(parts, outputs, task),
+      correlations: await errorCorrelations(parts, outputs, checks, task),
       rows,
       names,
       transform,

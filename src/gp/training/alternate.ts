@@ -27,7 +27,7 @@ export interface LinkedTraining {
 }
 
 /** The rounds before the starts race, and the most after. Where rows are few, rounds are cheap and the kernel moves slowly. */
-const [FIRST_ROUNDS, ROUNDS, ROUNDS_FOR_FEW, FEW_ROWS] = [2, 4, 10, 2048];
+const [FIRST_ROUNDS, ROUNDS, ROUNDS_FOR_FEW, FEW_ROWS] = [2, 2, 10, 2048];
 
 export async function trainLinked(
   problem: LinkedProblem,
