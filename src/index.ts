@@ -46,6 +46,7 @@ export type {
   Names,
   PredictIntoOptions,
   Predictions,
+  PredictionsFor,
   PredictOptions,
   SampleOptions,
   UpdateOptions,

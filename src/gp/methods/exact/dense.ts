@@ -205,6 +205,7 @@ export class DensePosterior extends ExactBase implements Posterior {
 
   async leaveOneOut(rows: Uint32Array, task: Task): Promise<Required<Prediction>> {
     const { y, alpha } = this.state;
+    await task.progress('leave one out', this.precisions ? y.length : 0, y.length);
     const precisions = (this.precisions ??= await inverseDiagonal(
       this.factor.basis.triangle,
       0,
