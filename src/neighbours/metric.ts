@@ -30,7 +30,7 @@ export function describeColumns({
 }
 
 /** The k-th of `count` rows, spread by the golden ratio so that they keep in step with no grid. */
-function sampled(k: number, count: number, rows: number): number {
+export function sampled(k: number, count: number, rows: number): number {
   return Math.floor(((k + ((k * 0.6180339887498949) % 1)) * rows) / count);
 }
 

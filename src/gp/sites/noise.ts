@@ -1,6 +1,7 @@
 /** A regression's noise that is not Gaussian: its fit to the cavities, and its intervals. */
+import { range } from '../../core/matrix.js';
 import { valueAt } from '../../core/per-row.js';
-import { evenly } from '../../neighbours/layout.js';
+import { sampled } from '../../neighbours/metric.js';
 import type { Noise, Readings } from '../likelihoods/likelihood.js';
 import type { Beliefs } from './stand-ins.js';
 
@@ -18,11 +19,8 @@ export function withBestNoise(
   leastScale?: number,
 ): Readings {
   const { y, scale } = readings;
-  // An offset for each keeps the judges in step with no pattern in the rows.
-  const stride = y.length / JUDGES;
-  const judges = evenly(y.length, JUDGES).map((i, k) =>
-    stride > 1 ? Math.floor((k + ((k * 0.618034) % 1)) * stride) : i,
-  );
+  const count = Math.min(y.length, JUDGES);
+  const judges = range(count).map((k) => sampled(k, count, y.length));
   const logDensity = (shape: number, t: number): number =>
     judges.reduce((sum, i) => {
       const belief = { mean: cavities.mean[i], variance: cavities.variance[i] };

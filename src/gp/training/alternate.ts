@@ -2,8 +2,7 @@
  * Trains on labels or counts. Rounds of expectation propagation take turns with steps up the likelihood of its stand-ins,
  * whose gradient is that of its own once they have settled.
  */
-import { take, takeRows } from '../../core/matrix.js';
-import { valuesAt } from '../../core/per-row.js';
+import { takeRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { readKernel, type Kernel } from '../../kernels/kernel.js';
 import type { Engine } from '../../operators/engine.js';
@@ -11,7 +10,7 @@ import { priorVariance } from '../sites/condition.js';
 import { priorBeliefs, type Beliefs } from '../sites/stand-ins.js';
 import type { Layout } from './problem.js';
 import { Race } from './race.js';
-import { levelOf, Rehearsal, type LinkedProblem } from './rehearsal.js';
+import { levelOf, readingsAt, Rehearsal, type LinkedProblem } from './rehearsal.js';
 import { NO_REPLICATES } from './replicates.js';
 import { beliefsAt, trainingRows } from './sample.js';
 import { Scene } from './scene.js';
@@ -50,11 +49,7 @@ export async function trainLinked(
 
   // A given kernel may be far from the data's scale, so it is only one of the starts.
   let kernel = scene.natural(problem, first);
-  const readings = problem.readings.map((own) => ({
-    ...own,
-    y: take(own.y, rows),
-    scale: valuesAt(own.scale, rows),
-  }));
+  const readings = readingsAt(problem, rows);
   const rehearsal = await Rehearsal.of(problem, { x, readings, scene, kernel }, engine, task);
   const { cpu, index } = rehearsal;
   for (let round = 0; round < FIRST_ROUNDS; round++)

@@ -1,5 +1,6 @@
 /** Expectation propagation among a few neighbours, for training on labels or counts. Its GPs share a kernel and a search. */
-import { range, type Matrix } from '../../core/matrix.js';
+import { range, take, type Matrix } from '../../core/matrix.js';
+import { valuesAt } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { moments } from '../../linalg/vector.js';
@@ -31,6 +32,11 @@ export function levelOf(
   variance: number,
 ): number {
   return levels?.[c] ?? likelihood.level(readings[c], variance);
+}
+
+/** Each GP's readings at some of the rows. */
+export function readingsAt({ readings }: LinkedProblem, rows: Uint32Array): Readings[] {
+  return readings.map((own) => ({ ...own, y: take(own.y, rows), scale: valuesAt(own.scale, rows) }));
 }
 
 /** Some of a problem's rows, and the first kernel. */

@@ -2,14 +2,14 @@
  * In a column with a long tail, such as a frequency or a price, most rows lie within a small part of any lengthscale that
  * suits the rest. Taking its logarithm helps on some data and harms on other, so left-out rows decide.
  */
-import { take, takeRows, type Matrix } from '../../core/matrix.js';
-import { valueAt, valuesAt } from '../../core/per-row.js';
+import { takeRows, type Matrix } from '../../core/matrix.js';
+import { valueAt } from '../../core/per-row.js';
 import type { Task } from '../../core/task.js';
 import { Random } from '../../linalg/random.js';
 import { moments, quantiles } from '../../linalg/vector.js';
 import type { Engine } from '../../operators/engine.js';
 import { Encoding, type Warp } from '../encoding.js';
-import { Rehearsal, type LinkedProblem } from './rehearsal.js';
+import { readingsAt, Rehearsal, type LinkedProblem } from './rehearsal.js';
 import { Scene } from './scene.js';
 
 const [ROWS, ROUNDS] = [2048, 3];
@@ -32,11 +32,7 @@ export async function withUsefulWarps(problem: LinkedProblem, engine: Engine, ta
   if (warps.length === 0) return encoding;
 
   const warped = new Encoding({ ...encoding.fields, warps });
-  const readings = problem.readings.map((own) => ({
-    ...own,
-    y: take(own.y, rows),
-    scale: valuesAt(own.scale, rows),
-  }));
+  const readings = readingsAt(problem, rows);
   const logDensities = async (own: Encoding): Promise<Float64Array> => {
     const points = own.encode(x);
     const scene = new Scene(points, own);
