@@ -180,15 +180,31 @@ function readSettings(owner: string, options: CommonFitOptions, rows: number): S
   };
 }
 
-export function readNames(value: unknown, columns: number): Names | undefined {
+const TEXT = is.ofType('string');
+const TEXTS = is.arrayOf(TEXT);
+const NAMES: Constraints<Names> = {
+  inputs: TEXTS,
+  target: TEXT,
+  levels: is.arrayOf({
+    expected: 'null, or an array of strings',
+    test: (value) => value === null || TEXTS.test(value),
+  }),
+  outputs: TEXTS,
+  exposure: TEXT,
+};
+
+export function readNames(value: unknown, columns: number, outputs?: number): Names | undefined {
   if (value === undefined) return undefined;
-  const text = is.ofType('string');
-  const { inputs, ...rest } = checkOptions(
-    value as Names,
-    { inputs: is.arrayOf(text), target: text },
-    'names',
-  );
+  const { inputs, ...rest } = checkOptions(value as Names, NAMES, 'names');
   if (inputs?.length !== columns)
     throw invalid(`names.inputs is ${show(inputs)}; it needs one name for each of the ${columns} columns.`);
-  return { inputs: Array.from(inputs), ...rest };
+  if (rest.levels && rest.levels.length !== columns)
+    throw invalid(
+      `names.levels has ${rest.levels.length} entries; it needs one for each of the ${columns} columns.`,
+    );
+  if (rest.outputs && rest.outputs.length !== (outputs ?? 1))
+    throw invalid(
+      `names.outputs has ${rest.outputs.length} names; it needs one for each of the ${outputs ?? 1} outputs.`,
+    );
+  return { inputs: Array.from(inputs), ...structuredClone(rest) };
 }

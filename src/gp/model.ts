@@ -14,8 +14,16 @@ export type MethodName = (typeof METHOD_NAMES)[number];
 
 /** What the columns are called. A model keeps them, so that a table can be matched to it later. */
 export interface Names {
+  /** A name for each column of the points. */
   inputs: readonly string[];
+  /** The name of what is predicted. */
   target?: string;
+  /** For each column, null, or for a category the text that each code stands for: code k is `levels[column][k]`. */
+  levels?: readonly (readonly string[] | null)[];
+  /** A name for each output of `fitOutputs`. */
+  outputs?: readonly string[];
+  /** The name of the column that held the exposures of `fitCounts`. */
+  exposure?: string;
 }
 
 /** The options of a fit of any kind. */

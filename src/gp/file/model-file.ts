@@ -43,7 +43,8 @@ export function decodeModel(bytes: Uint8Array): SavedModel {
     const { extras, ...fields } = readKind(file, kind);
     if (parts.map(({ encoding }) => encoding.fields.columns - columns).join() !== extras.join())
       throw new Error('its parts are inconsistent');
-    return { ...fields, parts, names: readNames(header.names, columns) };
+    const outputs = fields.kind === 'outputs' ? fields.lenders.length : undefined;
+    return { ...fields, parts, names: readNames(header.names, columns, outputs) };
   });
 }
 

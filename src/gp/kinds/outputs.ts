@@ -45,7 +45,7 @@ export async function fitOutputs(x: Points, y: Points, options?: OutputsOptions)
   const { transform, names: given, noise, mean, ...shared } = checkOptions(options, OPTIONS, owner);
   const points = readPoints(x, 'x');
   const [[rows, columns], outputs] = [points.shape, readOutputs(y, 'y', points.shape[0], transform)];
-  const names = readNames(given, columns);
+  const names = readNames(given, columns, outputs.length);
   // Here an error numbers the rows as the caller does.
   Encoding.of(points, shared);
   const [noises, means] = [
