@@ -29,7 +29,7 @@ const forbid = (files, ...patterns) => ({
 });
 
 export default ts.config(
-  { ignores: ['**/dist', 'demo-dist', 'test/fixtures'] },
+  { ignores: ['**/dist', 'dist-*', 'demo-dist', 'test/fixtures'] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, ...globals.node } } },
   {

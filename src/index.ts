@@ -1,3 +1,14 @@
+/**
+ * Gaussian processes and low-rank kernel matrices, on WebGPU or WebAssembly.
+ *
+ * - To fit a model, start with {@link fitGP}, {@link fitClassifier}, {@link fitCounts} or {@link fitOutputs}.
+ *   {@link loadModel} opens a saved one.
+ * - To work with a kernel matrix itself, use {@link pivotedCholesky} or {@link solveKernel}, with a kernel such as
+ *   {@link rbf} or {@link matern}.
+ * - To control where the work runs, see {@link RunOptions} and {@link createBackend}.
+ *
+ * @module pivchol
+ */
 export type { BackendInfo } from './backends/backend.js';
 export type { GpuRows } from './backends/lent-device.js';
 export {

@@ -22,13 +22,17 @@ export { BLOCK, type Block } from './block.js';
 /** A chunk of L fits in the least storage binding that a GPU may have. */
 export const CHUNK_ENTRIES = 2 ** 25;
 
+/** What a backend is, and why it was chosen. */
 export interface BackendInfo {
+  /** Which of the three backends it is. {@link BackendKind} describes them. */
   kind: 'webgpu' | 'wasm' | 'reference';
+  /** The name of the GPU adapter, on `webgpu`. */
   adapter?: string;
-  /** Whether the adapter is an emulation on the CPU. */
+  /** On `webgpu`, whether the adapter is an emulation that runs on the CPU. */
   software?: boolean;
+  /** The number of threads, on `wasm`. */
   threads?: number;
-  /** Why `auto` chose this backend, or why it runs on one thread. */
+  /** Why `auto` chose this backend, or why it runs on one thread. It is text for people. */
   reason?: string;
 }
 

@@ -6,9 +6,11 @@ import { firstNonFinite } from '../core/points.js';
 const [COPY_SRC, COPY_DST, VERTEX, STORAGE] = [4, 8, 32, 128];
 export const SHARED_USAGE = STORAGE | VERTEX | COPY_DST | COPY_SRC;
 
-/** Consecutive rows of a matrix, row-major in f32. */
+/** Consecutive rows of a matrix in a GPU buffer, as {@link Factor.gpuBuffers} returns them. */
 export interface GpuRows {
+  /** The entries, row by row, as f32. It can be bound as storage or as vertices, or copied. */
   buffer: GPUBuffer;
+  /** The number of rows in this buffer, and the number of columns. */
   shape: Matrix['shape'];
 }
 

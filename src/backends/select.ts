@@ -10,29 +10,61 @@ import { isJavaScriptOnly } from '../kernels/structure.js';
 import type { Backend, BackendInfo } from './backend.js';
 import { Budget } from './budget.js';
 
+/**
+ * Where to compute.
+ *
+ * - `'webgpu'`: compute shaders, in f32 only.
+ * - `'wasm'`: WebAssembly SIMD on a pool of workers, in f32 or f64.
+ * - `'reference'`: plain JavaScript loops in f64. It is slow, and the other two are tested against it.
+ * - `'auto'`: a hardware GPU if there is one and the work suits it, or else `'wasm'`, or else `'reference'`.
+ *   If the GPU fails, the call starts again on `'wasm'`.
+ */
 export type BackendKind = 'auto' | BackendInfo['kind'];
 
+/** The options of {@link createBackend}. */
 export interface BackendOptions {
+  /** Which backend to make. */
   kind: BackendKind;
-  /** A device to borrow: its limits are respected and it is never destroyed. */
+  /**
+   * A device of yours for the backend to borrow, with `kind` `'webgpu'` or `'auto'`. Its limits are
+   * respected, and it is never destroyed. Default: the backend requests its own.
+   */
   device?: GPUDevice;
-  /** The most workers that `wasm` uses. Default: the number of cores, up to 16. */
+  /**
+   * The most workers that `wasm` uses, from 1 to 256. The pivots do not depend on it. Default: the number of
+   * cores, up to 16.
+   */
   threads?: number;
-  /** The most bytes that points and factors may hold at once. Default: three quarters of the machine's memory. */
+  /**
+   * The most bytes that points and factors may hold on this backend at once. Default: three quarters of the
+   * machine's memory. In a browser that does not report its memory, the default is 6 GiB, or 1 GiB on iOS.
+   */
   memoryLimit?: number;
 }
 
-/** What `createBackend` returns. */
+/** A backend made by {@link createBackend}. Pass it to any call as the `backend` option. */
 export interface BackendHandle extends Disposable {
+  /** What the backend is, and why it was chosen. */
   readonly info: BackendInfo;
-  /** Frees the backend's device or workers, and with them every factor that it holds. Repeatable. */
+  /**
+   * Frees the backend's device or workers, and with them every factor that it holds. It is safe to call
+   * twice, and a `using` declaration calls it.
+   */
   dispose(): void;
 }
 
+/** The options that say where a call runs. Every function that uses a backend takes them. */
 export interface RunOptions extends TaskOptions {
-  /** Default 'auto': a hardware GPU, else 'wasm'. A backend asked for by name runs or throws. */
+  /**
+   * A backend's name, or a result of {@link createBackend}. A backend that you name either runs or throws:
+   * only `'auto'` falls back to another. Default `'auto'`.
+   */
   backend?: BackendKind | BackendHandle;
-  /** Default 'f32', but a GP takes f64 when it needs it. The reference is always f64, and WebGPU never is. */
+  /**
+   * The floating-point format. `'reference'` always uses f64, and asking `'webgpu'` for f64 is an error.
+   * Default `'f32'`, but a Gaussian process with no `precision` moves to f64 on the CPU when f32 is not
+   * accurate enough, whichever backend was named.
+   */
   precision?: Precision;
 }
 
@@ -136,6 +168,22 @@ export function withReason(info: BackendInfo, reason: string | undefined): Backe
   return reason ? { ...info, reason: info.reason ? `${reason}; ${info.reason}` : reason } : { ...info };
 }
 
+/**
+ * Makes a backend with settings of your own: a number of threads, a memory limit, or a `GPUDevice` to borrow.
+ * Calls that only name a backend share one that has the default settings.
+ *
+ * @throws {@link PivcholError} `backend-unavailable` if that kind cannot run here, or `invalid-input` for a
+ *   bad option.
+ * @example
+ * ```js
+ * import { createBackend, pivotedCholesky, rbf } from 'pivchol';
+ *
+ * const backend = await createBackend({ kind: 'wasm', threads: 1 });
+ * const factor = await pivotedCholesky([0, 1, 2], rbf(), { backend });
+ * console.log(factor.backend.kind, factor.backend.threads); // → wasm 1
+ * backend.dispose();
+ * ```
+ */
 export async function createBackend(options: BackendOptions): Promise<BackendHandle> {
   const checked = checkOptions(
     options,

@@ -1,3 +1,16 @@
+/**
+ * What kind of failure a {@link PivcholError} is.
+ *
+ * - `'invalid-input'`: a bad shape, value or option, a misspelt option, or a size past a limit.
+ * - `'not-positive-semidefinite'`: a custom or precomputed kernel is not a valid covariance.
+ * - `'backend-unavailable'`: there is no GPU adapter, Node lacks the `webgpu` package, or WebAssembly is
+ *   forbidden.
+ * - `'out-of-memory'`: the work needs more memory than the backend may use.
+ * - `'device-lost'`: the GPU was lost or a worker died, and the factors that it held are gone.
+ * - `'not-converged'`: the noise is too small for the precision, or for the iterations allowed.
+ * - `'disposed'`: a factor, model or backend was used after its `dispose`.
+ * - `'invalid-model'`: a saved model is cut short, corrupt, or from a later release.
+ */
 export type ErrorCode =
   | 'invalid-input'
   | 'not-positive-semidefinite'
@@ -8,11 +21,24 @@ export type ErrorCode =
   | 'disposed'
   | 'invalid-model';
 
-/** Every failure that pivchol reports. Branch on `code`; the message is for people. */
+/**
+ * The error that pivchol throws for every failure. Branch on its `code`. The message is for people: it names
+ * the argument, the value, the rule that was broken and the remedy.
+ *
+ * @example
+ * ```js
+ * import { fitGP, PivcholError } from 'pivchol';
+ *
+ * const error = await fitGP([1, 2, 3], [1, 2]).catch((thrown) => thrown);
+ * if (error instanceof PivcholError) console.log(error.code); // → invalid-input
+ * ```
+ */
 export class PivcholError extends Error {
+  /** Always `'PivcholError'`. */
   override readonly name = 'PivcholError';
 
   constructor(
+    /** What kind of failure this is. */
     readonly code: ErrorCode,
     message: string,
     options?: { cause?: unknown },

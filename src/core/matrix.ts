@@ -1,13 +1,22 @@
+/** An array of numbers in either {@link Precision}. */
 export type Floats = Float32Array | Float64Array;
+/** The floating-point format of a computation: 32 bits (about 7 digits) or 64 bits (about 16). */
 export type Precision = 'f32' | 'f64';
 
-/** A dense row-major matrix. */
+/** A dense matrix, stored row by row. */
 export interface Matrix {
+  /** The entries. Row i, column j is `data[i * shape[1] + j]`. */
   data: Floats;
+  /** The number of rows and the number of columns. */
   shape: [rows: number, columns: number];
 }
 
-/** One point a row. A flat array is N points in 1-D. */
+/**
+ * A set of points, one in each row: a {@link Matrix}, an array of rows such as `[[0, 1], [2, 3]]`, or a flat
+ * array such as `[0, 1, 2]`, which is three points in one dimension.
+ *
+ * Points are copied and never changed. An ndarray that says it is strided, offset or column-major is refused.
+ */
 export type Points = Matrix | ArrayLike<ArrayLike<number>> | ArrayLike<number>;
 
 export function floats(precision: Precision, length: number): Floats {

@@ -2,15 +2,21 @@
 import { objectWith, ofType } from './constraints.js';
 import type { Constraints } from './options.js';
 
+/** How far a call has come. {@link TaskOptions.onProgress} receives it. */
 export interface Progress {
+  /** The stage that the call is in. The names are for showing to people, and later releases may add to them. */
   phase: string;
+  /** How much of this phase is finished, in the units of `total`. */
   done: number;
+  /** How much work this phase has in all. */
   total: number;
 }
 
+/** Options for cancelling a call and for following its progress. */
 export interface TaskOptions {
-  /** Aborting rejects the call with the signal's reason and frees what it allocated. */
+  /** Aborting the signal rejects the call with the signal's reason, and frees what the call had allocated. */
   signal?: AbortSignal;
+  /** Called from time to time as the work advances. */
   onProgress?: (progress: Progress) => void;
 }
 

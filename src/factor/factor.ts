@@ -8,70 +8,128 @@ import type { StopReason } from './factorization.js';
 import type { Pivoting } from './pivoting.js';
 import type { Schedule } from './rules/greedy.js';
 
+/** When a factor stops growing. It stops at the first of these conditions that it meets. */
 export interface StopOptions {
-  /** At most this many columns; above N it means N. Default 1024, or the number of pivots given. */
+  /**
+   * The most columns that L may have. A rank above the number of points means that number. Default 1024, or
+   * the number of pivots if `pivoting` lists them.
+   */
   rank?: number;
-  /** Stop once the largest residual is below this times the largest k(x, x). Default 1e-6; 0 turns it off. */
+  /**
+   * Stop once the largest residual is below this fraction of the largest k(x, x). 0 turns the test off.
+   * Default 1e-6.
+   */
   tolerance?: number;
-  /** Stop at the first rank where traceError is at most this. Default off. */
+  /** Stop at the first rank where {@link Factor.traceError} is at most this. Default: off. */
   traceTolerance?: number;
 }
 
+/** The options of {@link pivotedCholesky}. */
 export interface FactorOptions extends RunOptions, StopOptions {
-  /** Default 'greedy'. */
+  /** The rule that chooses pivots, or the pivots themselves. Ties go to the lowest row. Default `'greedy'`. */
   pivoting?: Pivoting;
-  /** Default 0, so every run is repeatable. */
+  /** Seeds the rules that draw at random. The same seed gives the same pivots on the same backend. Default 0. */
   seed?: number;
-  /** One for each row, at least 0. Pivots are chosen by weight × residual; K itself is unchanged. */
+  /**
+   * A weight for each row, at least 0. Pivots are chosen by weight × residual, and a row of weight 0 is never
+   * one. K itself is unchanged. Default: all 1.
+   */
   weights?: ArrayLike<number>;
-  /** Above 1. Swap pivots until no single swap grows their volume by more than this. */
+  /**
+   * A bound above 1. Pivots are swapped for other rows until no single swap would multiply the volume that
+   * they span by more than this. No entry of {@link Factor.interpolation} is then larger than it. Default:
+   * off.
+   */
   volumeSwaps?: number;
-  /** How greedy pivots are found. Default 'auto'. */
+  /** How greedy pivots are found. It affects the speed, and not the pivots. Default `'auto'`. */
   schedule?: Schedule;
 }
 
-/** K ≈ L Lᵀ. L stays where it was computed; calls on it run one at a time, in the order made. */
+/**
+ * The approximation K ≈ L Lᵀ that {@link pivotedCholesky} makes for N points. A point's residual is its
+ * diagonal entry of K − L Lᵀ.
+ *
+ * L stays on the backend that computed it until you ask for it. Calls on one factor run one at a time, in the
+ * order made. The fields are plain data, which {@link Factor.extend} keeps up to date.
+ */
 export interface Factor extends Disposable {
+  /** The number of columns of L. */
   readonly rank: number;
-  /** Rows of x, in the order chosen. */
+  /** The rows of `x` that the columns came from, in the order chosen. */
   readonly pivots: Uint32Array;
-  /** 'exhausted' means that what is left is zero or rounding noise, or that the rule has no more rows to offer. */
+  /** Why the factor has no more columns. */
   readonly stopReason: StopReason;
-  /** trace(K − L Lᵀ) / trace(K); 0 for a zero matrix. */
+  /** The relative error, trace(K − L Lᵀ) / trace(K). It is 0 if K is all zeros. */
   readonly traceError: number;
-  /** Bounds every entry of K − L Lᵀ. */
+  /** The largest residual, which is a bound on the size of every entry of K − L Lᵀ. */
   readonly maxResidual: number;
-  /** One entry a column. */
-  readonly history: { pivotResidual: Float64Array; traceError: Float64Array };
+  /** How the error fell, with one entry for each column. */
+  readonly history: {
+    /** The residual of the column's pivot when it was chosen. */
+    pivotResidual: Float64Array;
+    /** The trace error once the column was added. */
+    traceError: Float64Array;
+  };
+  /** Where the factor was computed, and in what precision. */
   readonly backend: BackendReport;
+  /** The work done so far. */
   readonly stats: {
+    /** The number of kernel values computed, by formula. */
     kernelEvaluations: number;
+    /** The bytes of L that were read, by a formula that makes no allowance for caches. */
     factorBytesRead: number;
+    /** The number of GPU dispatches, as counted. */
     dispatches: number;
+    /** The number of times that results were read back from the GPU, as counted. */
     readbacks: number;
   };
-  /** Pivots first. In this row order L is lower trapezoidal. */
+  /** All N row numbers, with the pivots first. With its rows in this order, L is lower trapezoidal. */
   permutation(): Uint32Array;
-  /** L, N × rank. */
+  /** Copies out L, which is N × rank. If it has more than 2³¹ − 1 entries, use {@link Factor.chunks}. */
   matrix(): Promise<Matrix>;
-  /** L in runs of consecutive rows, from the first. It is quicker than `matrix()`, and L may be of any size. */
+  /**
+   * Copies out L as several matrices, each a run of consecutive rows, from the first row on. It is quicker
+   * than {@link Factor.matrix}, and L may be of any size.
+   */
   chunks(): Promise<Matrix[]>;
-  /** The same in f32, in new buffers of the device that the backend was lent. They are the caller's to destroy. */
+  /**
+   * Copies L, as f32, into new buffers on the device that you lent to {@link createBackend}. Each holds a run
+   * of consecutive rows, and fits in one storage binding. The buffers outlive the factor, and you destroy
+   * them.
+   *
+   * @throws {@link PivcholError} `invalid-input` if the backend was not lent a device.
+   */
   gpuBuffers(): Promise<GpuRows[]>;
+  /** Copies out the given rows of L. */
   rows(indices: ArrayLike<number>): Promise<Matrix>;
-  /** The squared distance of each point from the pivots' span. */
+  /** Each point's residual, which is its squared distance from the pivots' span in the kernel's feature space. */
   residuals(): Promise<Floats>;
-  /** Nyström features. On the training points they equal L. */
+  /**
+   * The Nyström features of new points: `rank` numbers for each, whose dot products approximate the kernel.
+   * For the factor's own points they are the rows of L.
+   *
+   * @param x - The new points or, with {@link precomputed}, each one's kernel values against the N points.
+   */
   transform(x: Points, options?: TaskOptions): Promise<Matrix>;
-  /** W, N × rank, with K ≈ W K[pivots, :]. */
+  /** The N × rank matrix W that writes each row of K in terms of the pivots' rows: K ≈ W K[pivots, :]. */
   interpolation(): Promise<Matrix>;
-  /** L Lᵀ v */
+  /** The product L Lᵀ v, for a vector of N numbers. */
   multiply(v: ArrayLike<number>): Promise<Float64Array>;
-  /** (L Lᵀ + noise)⁻¹ b */
+  /**
+   * Solves (L Lᵀ + noise) s = b for s. To solve with K itself, use {@link solveKernel}.
+   *
+   * @param noise - What is added to the diagonal: one number, or one for each row. It must be above 0.
+   * @throws {@link PivcholError} `not-converged` if the noise is too small for the precision.
+   */
   solve(b: ArrayLike<number>, noise: number | ArrayLike<number>): Promise<Float64Array>;
-  /** log det(L Lᵀ + noise) */
+  /** log det(L Lᵀ + noise), where `noise` is as for {@link Factor.solve}. */
   logDeterminant(noise: number | ArrayLike<number>): Promise<number>;
-  /** Adds columns. `rank` is the new total. After an abort the factor is whole, at the rank it had reached. */
+  /**
+   * Adds columns, with the same pivot rule. Here `rank` is the new total, and defaults to the greater of 1024
+   * and the rank that the factor has or was first asked for. If the call is aborted, the factor is still
+   * usable, at the rank that it had reached.
+   */
   extend(options: StopOptions & TaskOptions): Promise<void>;
+  /** Frees the factor's memory. It is safe to call twice, and a `using` declaration calls it. */
   dispose(): void;
 }

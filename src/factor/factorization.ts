@@ -10,6 +10,13 @@ import { Basis } from '../operators/basis.js';
 import { clamped, type FactorStore } from '../operators/factor-store.js';
 import type { KernelMatrix } from './kernel-matrix.js';
 
+/**
+ * Why a factor stopped growing.
+ *
+ * - `'rank'`: it has as many columns as were asked for.
+ * - `'tolerance'`: it met `tolerance` or `traceTolerance`.
+ * - `'exhausted'`: what is left of K is zero or rounding error, or the pivot rule has no more rows to offer.
+ */
 export type StopReason = 'rank' | 'tolerance' | 'exhausted';
 
 export interface Goal {

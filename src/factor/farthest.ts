@@ -13,20 +13,40 @@ import { Engine } from '../operators/engine.js';
 import type { DistanceOperator } from '../operators/operator.js';
 import { FarthestOrder } from './rules/farthest.js';
 
+/** The options of {@link farthestPoints}. */
 export interface FarthestOptions extends RunOptions {
-  /** Measure distance in this kernel's feature space. Default: Euclidean. */
+  /** Measure distance in this kernel's feature space. Default: Euclidean distance. */
   kernel?: Kernel;
-  /** The first row. Default 0. */
+  /** The row to pick first. Default 0. */
   start?: number;
 }
 
+/** The result of {@link farthestPoints}. */
 export interface FarthestPoints {
+  /** The rows of `x` that were picked, in order. */
   indices: Uint32Array;
-  /** Each pick's distance from the nearest earlier one. The first is Infinity. */
+  /** Each pick's distance from the nearest earlier pick. The first is `Infinity`. */
   distances: Float64Array;
 }
 
-/** Picks `count` distinct rows, or all of them if there are fewer, each the farthest from those before it. */
+/**
+ * Picks points that cover the data evenly, by Gonzalez's farthest point sampling: each pick is the point that
+ * is farthest from its nearest earlier pick. Once only duplicates are left, they follow in row order at
+ * distance 0.
+ *
+ * If f32 cannot tell the picks apart, as when one point lies far from all the rest, the search is repeated
+ * with more digits, unless you asked for `precision: 'f32'`.
+ *
+ * @param count - How many distinct rows to pick. If `x` has fewer, all of them are picked.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument.
+ * @example
+ * ```js
+ * import { farthestPoints } from 'pivchol';
+ *
+ * const { indices, distances } = await farthestPoints([0, 1, 4, 10], 3);
+ * console.log(indices.join(), distances[2].toFixed(3)); // → 0,3,2 4.000
+ * ```
+ */
 export async function farthestPoints(
   x: Points,
   count: number,

@@ -14,7 +14,26 @@ import { FactorHandle, STOP_OPTIONS } from './factor-handle.js';
 import type { Factor, FactorOptions } from './factor.js';
 import { pivotingConstraint, readPivoting } from './pivoting.js';
 
-/** Approximates the kernel matrix of the points as L Lᵀ, evaluating only its diagonal and the pivots' columns. */
+/**
+ * Approximates the N × N kernel matrix K of the points as L Lᵀ, where L is N × rank. Each column of L comes
+ * from one chosen point, its pivot. Only K's diagonal and the pivots' columns are evaluated, so K is never
+ * stored.
+ *
+ * @param x - The N points or, with {@link precomputed}, the kernel matrix itself.
+ * @returns The factor. It holds memory on its backend, which {@link Factor.dispose} frees.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument, `not-positive-semidefinite` for a custom
+ *   or precomputed kernel that is not a covariance, or `out-of-memory` if L does not fit.
+ * @example
+ * ```js
+ * import { pivotedCholesky, rbf } from 'pivchol';
+ *
+ * const x = Array.from({ length: 1000 }, (_, i) => i / 100);
+ * const factor = await pivotedCholesky(x, rbf({ lengthscale: 0.5 }), { rank: 20 });
+ * const L = await factor.matrix();
+ * console.log(L.shape.join(' × '), factor.stopReason); // → 1000 × 20 rank
+ * factor.dispose();
+ * ```
+ */
 export async function pivotedCholesky(x: Points, kernel: Kernel, options?: FactorOptions): Promise<Factor> {
   const checked = checkOptions(
     options,

@@ -48,9 +48,23 @@ const RULES = {
   },
 } satisfies Record<string, (context: Context) => PivotRule | Promise<PivotRule>>;
 
+/** @inline */
 export type RuleName = keyof typeof RULES;
 export const RULE_NAMES = Object.keys(RULES) as RuleName[];
-/** A rule's name, or the pivots themselves, as rows of x. */
+/**
+ * How pivots are chosen. A row's residual is the part of its k(x, x) that the pivots so far leave
+ * unexplained.
+ *
+ * - `'greedy'` takes the row with the largest residual.
+ * - `'random'` draws a row in proportion to its residual (RPCholesky).
+ * - `'trace'` draws candidates in that way, and takes the one that lowers the sum of the residuals the most.
+ * - `'uniform'` draws rows uniformly (classical Nyström).
+ * - `'leverage'` draws rows by their estimated ridge leverage scores.
+ * - `'farthest'` takes the row that is farthest from its nearest earlier pivot.
+ * - An array gives the pivots themselves, as row numbers to take in order.
+ *
+ * A row that the earlier pivots already explain is skipped.
+ */
 export type Pivoting = RuleName | ArrayLike<number>;
 
 export function pivotingConstraint(...extraNames: string[]): Constraint {

@@ -13,17 +13,30 @@ import { optionOf, withOption, type Guess } from '../kernels/record.js';
 import { columnsRead, leaves, mapLeaves } from '../kernels/structure.js';
 import { moments } from '../linalg/vector.js';
 
+/** The options that say which columns are not plain numbers. */
 export interface EncodingOptions {
-  /** Columns of whole numbers that name unordered categories. */
+  /**
+   * The columns, numbered from 0, whose whole numbers are the codes of unordered categories. Each may have up
+   * to 1,024 codes. Default: none.
+   */
   categories?: readonly number[];
-  /** The columns of a place on the globe, in degrees. */
+  /**
+   * The two columns that hold a place on the globe, in degrees. They share one lengthscale, which is measured
+   * in radii of the globe. Default: none.
+   */
   geographic?: readonly [longitude: number, latitude: number];
 }
 
-/** Replaces a column's x with width × asinh((x − centre) / width), which is like x near the centre and its logarithm far off. */
+/**
+ * Compresses a column that has a long tail. The kernel reads width × asinh((x − centre) / width) in place of
+ * x, which is linear near the centre and logarithmic far from it.
+ */
 export interface Warp {
+  /** The column, numbered from 0. */
   column: number;
+  /** The value about which the column is left nearly as it is. */
   centre: number;
+  /** The distance from the centre at which compression sets in. It is above 0. */
   width: number;
 }
 

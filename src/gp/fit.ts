@@ -14,7 +14,25 @@ import { conditionOnReadings } from './sites/condition.js';
 import { trainRobustly, type RobustlyTrained } from './training/robust.js';
 import { train, type Trained } from './training/train.js';
 
-/** Gaussian process regression. With no options it fits its hyperparameters to raw, unscaled data. */
+/**
+ * Fits a Gaussian process regression of y on x. Give it raw, unscaled data: with no options it fits the
+ * kernel and the noise, and chooses a method that suits the number of rows. Read the model's `warnings`
+ * before you rely on it.
+ *
+ * @param x - The inputs, one row for each observation.
+ * @param y - The target, one finite number for each row.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument. An `'exact'` fit throws `not-converged` if
+ *   it cannot meet a `tolerance` that you gave, or if the noise is too small even for f64.
+ * @example
+ * ```js
+ * import { fitGP } from 'pivchol';
+ *
+ * const x = Array.from({ length: 50 }, (_, i) => i / 5);
+ * const gp = await fitGP(x, x.map(Math.sin));
+ * const { mean } = await gp.predict([Math.PI / 6]);
+ * console.log(mean[0].toFixed(2)); // → 0.50
+ * ```
+ */
 export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOptions): Promise<GaussianProcess> {
   const input = readFit('fitGP', [x, y, options], false);
   const [{ settings, names, transform }, fit] = [input, regressionJob(input)];
@@ -23,7 +41,15 @@ export async function fitGP(x: Points, y: ArrayLike<number>, options?: FitOption
   );
 }
 
-/** What `fitGP` would fit, with no model. Given both a kernel and a noise, it fits the kernel and holds the noise. */
+/**
+ * Finds the kernel, noise and prior mean that {@link fitGP} would, without making a model. Use it to train
+ * once, perhaps on a sample, and then pass the result to `fitGP` as options.
+ *
+ * It differs from `fitGP` in one default: given both a kernel and a noise, it fits the kernel and holds the
+ * noise.
+ *
+ * @throws {@link PivcholError} `invalid-input` for a bad argument.
+ */
 export async function fitHyperparameters(
   x: Points,
   y: ArrayLike<number>,

@@ -14,12 +14,30 @@ import type { Latent } from './latent.js';
 import type { GaussianProcess } from './model.js';
 import type { ModelState, RegressionState } from './state.js';
 
-/** Opens a regression that `save` made, on any backend. */
+/**
+ * Opens a regression that {@link GaussianProcess.save} wrote, on any backend. For a model of another kind,
+ * use {@link loadModel}.
+ *
+ * @throws {@link PivcholError} `invalid-model` if the bytes are cut short, corrupt, from a later release, or
+ *   not a regression.
+ * @example
+ * ```js
+ * import { fitGP, loadGP } from 'pivchol';
+ *
+ * const gp = await fitGP([0, 1, 2, 3], [0, 1, 4, 9]);
+ * const copy = await loadGP(await gp.save());
+ * console.log(copy.noise === gp.noise); // → true
+ * ```
+ */
 export async function loadGP(bytes: Uint8Array, options?: RunOptions): Promise<GaussianProcess> {
   return regressionOf((await open('loadGP', bytes, options, 'regression')) as RegressionState);
 }
 
-/** Opens a saved model of any kind, on any backend. Its `kind` says which it is. */
+/**
+ * Opens a saved model of any kind, on any backend. The result's `kind` says which it is.
+ *
+ * @throws {@link PivcholError} `invalid-model` if the bytes are cut short, corrupt, or from a later release.
+ */
 export async function loadModel(bytes: Uint8Array, options?: RunOptions): Promise<Model> {
   const state = await open('loadModel', bytes, options);
   switch (state.kind) {

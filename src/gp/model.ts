@@ -10,15 +10,32 @@ import type { LikelihoodName } from './likelihoods/index.js';
 import type { TransformName } from './transforms.js';
 
 export const METHOD_NAMES = ['neighbours', 'lowRank', 'exact'] as const;
+/**
+ * How a model computes its predictions.
+ *
+ * - `'neighbours'` conditions each prediction on the training rows that tell most about it, with a global
+ *   low-rank factor if that helps. It suits fine detail, at any number of rows.
+ * - `'lowRank'` is the variational sparse Gaussian process, with the pivots as its inducing points. It suits
+ *   smooth functions or much noise, and is the only method whose saved model leaves out the training rows.
+ * - `'exact'` is the full Gaussian process. It suits few rows.
+ *
+ * @useDeclaredType
+ */
 export type MethodName = (typeof METHOD_NAMES)[number];
 
-/** What the columns are called. A model keeps them, so that a table can be matched to it later. */
+/**
+ * What the columns are called. A model keeps and saves the names, so that a table can be matched to it later.
+ * They do not affect the fit.
+ */
 export interface Names {
   /** A name for each column of the points. */
   inputs: readonly string[];
   /** The name of what is predicted. */
   target?: string;
-  /** For each column, null, or for a category the text that each code stands for: code k is `levels[column][k]`. */
+  /**
+   * An entry for each column: null for a numeric one, and for a category the text that each code stands for.
+   * Code k means `levels[column][k]`.
+   */
   levels?: readonly (readonly string[] | null)[];
   /** A name for each output of `fitOutputs`. */
   outputs?: readonly string[];
@@ -28,75 +45,135 @@ export interface Names {
 
 /** The options of a fit of any kind. */
 export interface CommonFitOptions extends RunOptions, EncodingOptions {
-  /** Default: Matérn 5/2 with a rough term, or Matérn 3/2 for 'lowRank' or with `optimize: false`. */
+  /**
+   * Any kernel but {@link precomputed}. If it is fitted, it gives the structure and a starting point.
+   * Default: Matérn 5/2 plus a rough term, each with a lengthscale for each column. For `'lowRank'`, or with
+   * `optimize: false`, the default is Matérn 3/2 alone.
+   */
   kernel?: Kernel;
+  /** Seeds the samples of rows and the choice of pivots. Default 0. */
   seed?: number;
-  /** Default 'auto', or 'lowRank' if `rank`, `pivoting` or `tolerance` is given. */
+  /**
+   * How to compute predictions. `'auto'` is `'exact'` up to 3,072 rows, and beyond that whichever of the
+   * other two suits the data. Default `'auto'`, but `neighbours` implies `'neighbours'`, and otherwise
+   * `rank`, `pivoting` or `tolerance` implies `'lowRank'`.
+   */
   method?: 'auto' | MethodName;
-  /** How many rows a prediction conditions on. It implies that method. Default: 32 or 64, as left-out rows prefer. */
+  /**
+   * How many training rows each prediction conditions on, up to 2,048. Default: 32 or 64, whichever predicts
+   * left-out rows better.
+   */
   neighbours?: number;
-  /** The most inducing points, or the preconditioner's rank. Default: 512, or up to 2,048 where that is enough. */
+  /**
+   * The most pivots. They are the inducing points of `'lowRank'`, the global factor of `'neighbours'`, or the
+   * preconditioner of `'exact'`. Default: 512, or up to 2,048 if that makes the model accurate enough. A
+   * global factor has up to 256.
+   */
   rank?: number;
-  /** Default: 'target' for 'lowRank', and 'trace' for 'exact'. */
+  /**
+   * The rule that chooses pivots, or the pivots themselves. `'target'` takes the candidate that most improves
+   * the fit to y. Default: `'target'` for `'lowRank'`, and `'trace'` for `'exact'`.
+   */
   pivoting?: Pivoting | 'target';
-  /** The factor's for 'lowRank', and the solver's for 'exact'. Default: whatever the noise calls for. */
+  /**
+   * For `'lowRank'`, the factor's {@link StopOptions.tolerance}. For `'exact'`, the relative residual at
+   * which the solver stops. Default: as small as the noise makes necessary.
+   */
   tolerance?: number;
-  /** What the columns are called. They are saved with the model. */
+  /** What the columns are called. The names are saved with the model. Default: none. */
   names?: Names;
 }
 
+/** The options of {@link fitGP} and {@link fitHyperparameters}. */
 export interface FitOptions extends CommonFitOptions {
-  /** A variance in y's units squared, or one for each row. It is held fixed, unless it is one number and `optimize` is true. */
+  /**
+   * The variance of the observations' noise, in y's units squared: one number above 0, or one for each row. A
+   * given noise is held fixed, unless it is one number and `optimize` is true. Default: fitted.
+   */
   noise?: number | ArrayLike<number>;
-  /** The prior mean. Default: the mean of y. */
+  /** The prior mean, to which predictions return far from the data. Default: the mean of y. */
   mean?: number;
-  /** Fit the hyperparameters, or with 'kernel' all but the given noise. Default: true unless both kernel and noise are given. */
+  /**
+   * Which hyperparameters to fit: true for the kernel and the noise, `'kernel'` for the kernel alone, or
+   * false for neither. Default: true if no `noise` is given, `'kernel'` if only `noise` is, and false if both
+   * `noise` and `kernel` are.
+   */
   optimize?: boolean | 'kernel';
-  /** The noise's distribution. Default 'gaussian'. Outliers cannot drag a fit with 'studentT'. */
+  /**
+   * The distribution of the noise. `'studentT'` has heavy tails, so outliers lose their pull on the fit.
+   * Default `'gaussian'`.
+   */
   likelihood?: 'gaussian' | LikelihoodName<'regression'>;
-  /** Put the GP on this function of y. `kernel`, `noise` and `mean` are then on that scale, and predictions in y's units. */
+  /**
+   * Model the logarithm or the square root of y, for a positive, skewed target. `kernel`, `noise` and `mean`
+   * are then on that scale, but predictions are in y's units. Default: none.
+   */
   transform?: TransformName;
 }
 
+/** What training finds. Pass these to {@link fitGP} as options to fit again without training. */
 export interface Hyperparameters {
+  /** The kernel, with its lengthscales in the units of the columns. */
   kernel: Kernel;
+  /**
+   * The variance of the noise: one number, or one for each row if it was given that way. Under `'studentT'`
+   * it is the square of the distribution's scale.
+   */
   noise: number | Float64Array;
   /** The prior mean. */
   mean: number;
 }
 
-/** True bounds on the exact log marginal likelihood, and the method's own value for it, which lies between them. */
+/**
+ * The log marginal likelihood of the training rows, as a total over them. An approximate method cannot
+ * compute it exactly, so it gives bounds too.
+ */
 export interface LogLikelihood {
+  /** A lower bound on the exact value. */
   lower: number;
+  /** An upper bound on the exact value. */
   upper: number;
+  /** The method's own value, which lies between the bounds. */
   estimate: number;
 }
 
+/** The options of {@link GaussianProcess.predict}. */
 export interface PredictOptions extends TaskOptions {
-  /** Default true. */
+  /** Whether to return variances. Leaving them out can save most of the time. Default true. */
   variance?: boolean;
-  /** Add the noise, for the variance of a new observation. Noise that varies by row counts as its mean. */
+  /**
+   * Describe a new observation, with its noise, and not the underlying function. A noise that varies by row
+   * counts as its mean. Under a `transform` this changes the mean too. Default false.
+   */
   includeNoise?: boolean;
-  /** Add the gradients of the mean and the variance by the query. */
+  /** Also return the gradients of the mean and the variance with respect to each point. Default false. */
   gradient?: boolean;
-  /** Add the ends of the central interval with this chance, such as 0.95. It follows `includeNoise`. */
+  /**
+   * Also return `lower` and `upper`, the ends of the central interval with this probability, such as 0.95.
+   * The interval includes the noise if `includeNoise` is set. Default: no interval.
+   */
   interval?: number;
 }
 
-/** All that a regression's `predict` can give, with a value or a row for each point. */
+/** All that {@link GaussianProcess.predict} can return, with a value or a row for each point. */
 export interface Predictions {
+  /** The posterior mean. */
   mean: Float64Array;
+  /** The posterior variance of the underlying function or, with `includeNoise`, of a new observation. */
   variance: Float64Array;
-  /** Only with a `transform`. Without one it would be the mean. */
+  /** The posterior median, for a model with a `transform`. Without one it would equal the mean. */
   median?: Float64Array;
+  /** The lower end of the `interval`. */
   lower: Float64Array;
+  /** The upper end of the `interval`. */
   upper: Float64Array;
-  /** Points × columns. */
+  /** The derivative of the mean with respect to each column, as points × columns. */
   meanGradient: Matrix;
+  /** The derivative of the variance with respect to each column, as points × columns. */
   varianceGradient: Matrix;
 }
 
-/** The predictions that some options ask for. */
+/** The fields of {@link Predictions} that are returned for the given {@link PredictOptions}. */
 export type PredictionsFor<Options> = Omit<
   Predictions,
   | (Options extends { variance: false } ? 'variance' | 'varianceGradient' : never)
@@ -104,65 +181,118 @@ export type PredictionsFor<Options> = Omit<
   | (Options extends { gradient: true } ? never : 'meanGradient' | 'varianceGradient')
 >;
 
+/** The options of {@link GaussianProcess.predictInto}. */
 export interface PredictIntoOptions extends Omit<PredictOptions, 'gradient' | 'interval'> {
-  /** Where the means start, in bytes: a multiple of 4. Default 0. */
+  /** Where in the buffer the means start, in bytes. It must be a multiple of 4. Default 0. */
   offset?: number;
 }
 
+/** The options of a model's `sample`. */
 export interface SampleOptions extends TaskOptions {
-  /** Default 1. */
+  /** The number of draws. Default 1. */
   count?: number;
-  /** Default: the model's own stream, which starts as seed 0 does and goes on from call to call. */
+  /**
+   * The same seed gives the same draws. Default: the model's own random stream, which starts from seed 0 and
+   * continues from call to call, so each call gives new draws.
+   */
   seed?: number;
 }
 
+/** The options of {@link GaussianProcess.update}. */
 export interface UpdateOptions extends TaskOptions {
-  /** The new rows'. Default: the model's, if that is one number. */
+  /**
+   * The noise variance of the new rows: one number, or one for each. Default: the model's noise. A model that
+   * has a noise for each row needs this option.
+   */
   noise?: number | ArrayLike<number>;
 }
 
 /** What every kind of model has. Everything is in the caller's units. Calls run one at a time, in the order made. */
 export interface FittedModel extends Readonly<EncodingOptions>, Disposable {
+  /** Which kind of model this is. */
   readonly kind: 'regression' | 'classifier' | 'counts' | 'outputs';
+  /** Reasons to doubt the model, as sentences to show a user. It is empty if none was found. */
   readonly warnings: string[];
+  /** The names that the fit was given, if any. */
   readonly names?: Names;
   /** Where the work ran, and in what precision. */
   readonly backend: BackendReport;
-  /** Bytes for `loadModel`. */
+  /**
+   * The model as bytes, which {@link loadModel} opens on any backend and in any later release. Unless the
+   * method is `'lowRank'`, **the bytes hold every training row**.
+   *
+   * @throws {@link PivcholError} `invalid-input` if the model has a {@link customKernel}.
+   */
   save(): Promise<Uint8Array>;
+  /** Frees the model, and ends any call in progress. A `using` declaration calls it. */
   dispose(): void;
 }
 
+/**
+ * A regression model, from {@link fitGP} or {@link loadGP}. Everything is in the units of your data. Calls on
+ * one model run one at a time, in the order made.
+ */
 export interface GaussianProcess extends FittedModel, Readonly<Hyperparameters> {
+  /** Tells this from the other kinds of {@link Model}. */
   readonly kind: 'regression';
+  /** The function of y that is modelled, if the fit was given one. */
   readonly transform?: TransformName;
-  /** These two are there unless the noise is Gaussian. The shape of 'studentT' is its degrees of freedom. */
+  /** The distribution of the noise. It is absent if the noise is Gaussian. */
   readonly likelihood?: LikelihoodName<'regression'>;
+  /** For `'studentT'`, the fitted degrees of freedom: 1, 2, 4, 8 or 32. Fewer mean heavier tails. */
   readonly noiseShape?: number;
-  /** What ran. */
+  /** The method that the model uses. */
   readonly method: MethodName;
+  /** The number of pivots. */
   readonly rank: number;
   /** The pivots' coordinates, rank × columns. */
   readonly inducingPoints: Matrix;
+  /** The log marginal likelihood of the training rows. */
   readonly logLikelihood: LogLikelihood;
+  /** Predicts at the points, with intervals or gradients as well. */
   predict<Options extends PredictOptions>(
     x: Points,
     options: Options & ({ gradient: true } | { interval: number }),
   ): Promise<PredictionsFor<Options>>;
+  /** Predicts only the mean at each point. */
   predict(
     x: Points,
     options: PredictOptions & { variance: false },
   ): Promise<PredictionsFor<{ variance: false }>>;
+  /**
+   * Predicts the mean and the variance at each point. It works in chunks, so it needs little memory beyond
+   * the points and the results.
+   */
   predict(x: Points, options?: PredictOptions): Promise<PredictionsFor<object>>;
   /**
-   * Writes every mean and then every variance, as f32, to a buffer with COPY_DST usage on the device that the backend was
-   * lent. Work that is submitted to that device after this resolves sees them.
+   * Writes every mean and then every variance, as f32, into a GPU buffer. Work that you submit to the device
+   * after the promise resolves sees the values.
+   *
+   * @param buffer - A buffer with `COPY_DST` usage, on the device that you lent to {@link createBackend}.
+   * @throws {@link PivcholError} `invalid-input` if no device was lent, or if the buffer is too small or
+   *   unusable.
    */
   predictInto(buffer: GPUBuffer, x: Points, options?: PredictIntoOptions): Promise<void>;
-  /** Joint draws of the latent function, count × points. */
+  /**
+   * Draws functions from the posterior, without noise. Each row of the result is one draw at all the points,
+   * so its shape is count × points.
+   */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
-  /** Each training row's y, with its noise, given all the other rows. A 'lowRank' model has it only as it was fitted. */
-  leaveOneOut(options?: TaskOptions): Promise<{ mean: Float64Array; variance: Float64Array }>;
-  /** Adds observations, keeping the hyperparameters. If it fails or is aborted, the model is as it was. */
+  /**
+   * Predicts each training row's y from all the other rows.
+   *
+   * @throws {@link PivcholError} `invalid-input` for a `'lowRank'` model that has been updated or loaded,
+   *   because it no longer has its rows.
+   */
+  leaveOneOut(options?: TaskOptions): Promise<{
+    /** The predicted mean of each row's y. */
+    mean: Float64Array;
+    /** The variance of each prediction, including the row's noise. */
+    variance: Float64Array;
+  }>;
+  /**
+   * Adds observations to this model, keeping its hyperparameters and the settings of its fit. If the call
+   * fails or is aborted, the model is unchanged.
+   */
   update(x: Points, y: ArrayLike<number>, options?: UpdateOptions): Promise<void>;
 }

@@ -50,6 +50,7 @@ const sqrt: Transform = {
 };
 
 export const TRANSFORMS = { log, sqrt };
+/** @inline */
 export type TransformName = keyof typeof TRANSFORMS;
 
 /** Transforms y in place. A NaN, which marks a missing output, stays. `where` names the k-th value's place. */

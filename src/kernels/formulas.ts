@@ -18,7 +18,19 @@ export function formula(kernel: Kernel, columns: number): Formula {
     : (a, b, j) => parts.reduce((value, part) => value * part(a, b, j), 1);
 }
 
-/** The dense f64 matrix k(a, b), for small inputs and for checks. */
+/**
+ * The dense matrix of the kernel between each point of `a` and each point of `b`. It is computed in f64 on
+ * the calling thread, so it is meant for small inputs and for checks.
+ *
+ * @throws {@link PivcholError} `invalid-input` for a bad argument, or if a kernel value is not finite.
+ * @example
+ * ```js
+ * import { kernelMatrix, rbf } from 'pivchol';
+ *
+ * const { data, shape } = kernelMatrix([0, 1], [0, 1, 2], rbf());
+ * console.log(shape.join(' × '), data[1].toFixed(4)); // → 2 × 3 0.6065
+ * ```
+ */
 export function kernelMatrix(a: Points, b: Points, kernel: Kernel): Matrix {
   const left = readPoints(a, 'a');
   const [rows, columns] = left.shape;

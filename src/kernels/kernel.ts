@@ -6,13 +6,24 @@ import { checkOptions, checkValue } from '../core/options.js';
 import * as constructors from './leaves/index.js';
 import { makeLeaf, recordBehind, type KernelRecord } from './record.js';
 
+/**
+ * Any kernel that is not a sum or a product: the union of what {@link rbf}, {@link matern} and the other
+ * constructors return. Its `type` says which it is.
+ */
 export type LeafKernel = ReturnType<(typeof constructors)[keyof typeof constructors]>;
 
+/** A kernel made by {@link sum} or {@link product}. */
 export interface CompositeKernel {
+  /** How the parts are combined. */
   readonly type: 'sum' | 'product';
+  /** The parts, in the order given. */
   readonly kernels: readonly Kernel[];
 }
 
+/**
+ * A covariance function, as made by {@link rbf}, {@link matern}, {@link sum} and the like. It is frozen plain
+ * data, so it survives JSON and `postMessage`, unless it holds the function of a {@link customKernel}.
+ */
 export type Kernel = LeafKernel | CompositeKernel;
 
 /** Every kernel's record, by its type. */
@@ -35,10 +46,29 @@ export function namedKernels(): Record<string, LeafKernel> {
   return Object.fromEntries(named);
 }
 
+/**
+ * The sum of some kernels, which models a function as a sum of independent parts. Sums and products may nest
+ * 16 levels deep, with 64 terms in all.
+ *
+ * @throws {@link PivcholError} `invalid-input` past those limits, with no kernels, or if one is
+ *   {@link precomputed}.
+ * @example
+ * ```js
+ * import { kernelMatrix, linear, rbf, sum } from 'pivchol';
+ *
+ * const kernel = sum(rbf({ dims: [0] }), linear({ dims: [1] }));
+ * console.log(kernelMatrix([[0, 2]], [[0, 3]], kernel).data[0]); // → 7
+ * ```
+ */
 export function sum(...kernels: Kernel[]): CompositeKernel {
   return readKernel({ type: 'sum', kernels }) as CompositeKernel;
 }
 
+/**
+ * The product of some kernels, under which two points are alike only if every part finds them alike. For
+ * example, {@link periodic} times {@link rbf} is a cycle whose shape drifts. It has the same limits as
+ * {@link sum}.
+ */
 export function product(...kernels: Kernel[]): CompositeKernel {
   return readKernel({ type: 'product', kernels }) as CompositeKernel;
 }

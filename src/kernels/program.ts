@@ -27,7 +27,10 @@ export const EXPONENTIAL: Profile = {
   slope: (_, value) => -value,
 };
 
-/** The points passed in are reused between calls: read them, and do not keep them. */
+/**
+ * A kernel's value for two points. The two arrays are reused between calls, so read them and do not keep
+ * them.
+ */
 export type KernelFunction = (a: Float64Array, b: Float64Array) => number;
 
 export interface Term {

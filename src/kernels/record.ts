@@ -5,19 +5,24 @@ import { checkOptions, checkValue, type Constraint } from '../core/options.js';
 import { isArrayLike } from '../core/points.js';
 import type { Term } from './program.js';
 
-/** One number for all the columns read, or one for each. */
+/** One number for all the columns that a kernel reads, or one for each of them. */
 export type PerColumn = number | readonly number[];
 
+/** The fields of every kernel that is not a sum or a product. */
 export interface Leaf<Type extends string = string> {
+  /** Which kernel this is, such as `'rbf'`. */
   readonly type: Type;
+  /** The number by which the kernel's formula is multiplied. */
   readonly variance: number;
+  /** The columns that the kernel reads, numbered from 0. If this is absent, it reads them all. */
   readonly dims?: readonly number[];
 }
 
+/** The options that the kernels' constructors share. */
 export interface KernelOptions {
-  /** Multiplies the kernel. Default 1. */
+  /** Multiplies the kernel. It must be at least 0. Default 1. */
   variance?: number;
-  /** The columns that the kernel reads. Default all. */
+  /** The columns of the points that the kernel reads, numbered from 0. Default: all of them. */
   dims?: ArrayLike<number>;
 }
 

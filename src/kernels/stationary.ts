@@ -12,12 +12,15 @@ import {
   type PerColumn,
 } from './record.js';
 
+/** A kernel that has a lengthscale, and depends only on the difference between two points. */
 export interface Stationary<Type extends string> extends Leaf<Type> {
+  /** The distance over which the kernel falls off, in the units of the columns. */
   readonly lengthscale: PerColumn;
 }
 
+/** The options of a kernel that has a lengthscale. */
 export interface StationaryOptions extends KernelOptions {
-  /** One number, or one for each column read. Default 1. */
+  /** The distance over which the kernel falls off: one number, or one for each column read. Default 1. */
   lengthscale?: number | ArrayLike<number>;
 }
 

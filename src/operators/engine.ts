@@ -15,7 +15,11 @@ import type { Kernel } from '../kernels/kernel.js';
 import type { Arena } from '../linalg/blocked.js';
 import { DistanceOperator, KernelOperator } from './operator.js';
 
-export type BackendReport = BackendInfo & { precision: Precision };
+/** Where a result was computed, and in what precision. */
+export type BackendReport = BackendInfo & {
+  /** The floating-point format that the work ran in. */
+  precision: Precision;
+};
 
 /** What the caller asked for. It holds no signal or callback, so a model can keep it. */
 type Wishes = Pick<RunOptions, 'backend' | 'precision'>;

@@ -14,28 +14,36 @@ import { Engine } from '../operators/engine.js';
 import { addColumns, columnNorms } from './cg.js';
 import { KernelSystem, remedy, type Solution } from './system.js';
 
+/** The options of {@link solveKernel}. */
 export interface SolveOptions extends RunOptions {
-  /** Added to the diagonal: one number, or one for each row. At least 0. */
+  /** What is added to K's diagonal: one number, or one for each row. It must be at least 0. */
   noise: number | ArrayLike<number>;
-  /** The preconditioner's; 0 for none. Default 512. */
+  /** The rank of the preconditioner's factor, or 0 for no preconditioner. Default 512. */
   rank?: number;
-  /** The preconditioner's. Default 'trace'. */
+  /** How the preconditioner's pivots are chosen. Default `'trace'`. */
   pivoting?: Pivoting;
+  /** Seeds the preconditioner's random choices. Default 0. */
   seed?: number;
-  /** On ‖b − (K + noise) s‖ / ‖b‖. Default 1e-3. */
+  /** Stop once the relative residual, ‖b − (K + noise) s‖ / ‖b‖, is at most this. Default 1e-3. */
   tolerance?: number;
-  /** Default 1000. */
+  /** The most iterations to take. Default 1000. */
   maxIterations?: number;
 }
 
+/** The result of {@link solveKernel}. */
 export interface SolveResult {
-  /** Row-major, in b's shape. */
+  /** The solution s, row by row in the shape of `b`. If the solve did not converge, it is the best one found. */
   solution: Float64Array;
+  /** The number of products with K, apart from those that checked the residual. */
   iterations: number;
-  /** ‖b − (K + noise) s‖ / ‖b‖ for the worst column, recomputed in f64. */
+  /**
+   * ‖b − (K + noise) s‖ / ‖b‖ for the worst column of `b`, recomputed in f64. On a GPU with over 32,768
+   * points, only a sample of the rows is recomputed, and their rounding error is taken to hold for the rest.
+   */
   residual: number;
+  /** Whether the residual met the tolerance. */
   converged: boolean;
-  /** If it has not converged: why, and the remedy. */
+  /** If the solve did not converge, the cause and the remedy. */
   message?: string;
 }
 
@@ -47,7 +55,24 @@ export const SOLVER_DEFAULTS = {
   maxIterations: 1000,
 } as const;
 
-/** Solves (K + noise) s = b by conjugate gradients, preconditioned by the factor, without storing K. */
+/**
+ * Solves (K + noise) s = b by conjugate gradients, where K is the kernel matrix of the points. K is never
+ * stored: each iteration computes its entries afresh. The preconditioner is a pivoted Cholesky factor,
+ * together with each row's nearest neighbours when they save time.
+ *
+ * A solve that falls short of the tolerance does not throw, so check {@link SolveResult.converged}.
+ *
+ * @param b - A vector with a number for each point, or a matrix with a right-hand side in each column.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument.
+ * @example
+ * ```js
+ * import { matern, solveKernel } from 'pivchol';
+ *
+ * const x = Array.from({ length: 200 }, (_, i) => i / 20);
+ * const { solution, converged } = await solveKernel(x, matern(), x.map(Math.sin), { noise: 0.01 });
+ * console.log(solution.length, converged); // → 200 true
+ * ```
+ */
 export async function solveKernel(
   x: Points,
   kernel: Kernel,

@@ -4,6 +4,14 @@ import { roundUp } from '../../core/matrix.js';
 import type { FactorStore } from '../../operators/factor-store.js';
 import type { PivotRule } from '../factorization.js';
 
+/**
+ * How greedy pivots are found. Both schedules find the same pivots.
+ *
+ * - `'stepwise'` reads all of L for each new column.
+ * - `'blocked'` finds up to 64 pivots among the rows with the largest residuals, and then reads L once for
+ *   all of them.
+ * - `'auto'` is blocked once L is too large for a cache.
+ */
 export type Schedule = 'auto' | 'stepwise' | 'blocked';
 
 /** Below this many rows the pool would be most of them. */

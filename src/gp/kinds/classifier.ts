@@ -16,7 +16,25 @@ import { bestSharpness, normalise } from './chances.js';
 import { fitLinked, linkedFields, linkedOptions, linkOf } from './linked.js';
 import type { Classifier, ClassifierOptions, Label } from './types.js';
 
-/** Gaussian process classification, into two classes or many, with calibrated probabilities. */
+/**
+ * Fits a Gaussian process classifier, which predicts the probability of each class. With more than two
+ * classes, each class has a Gaussian process of its own, so the time and the model's size grow with their
+ * number.
+ *
+ * @param x - The inputs, one row for each observation.
+ * @param labels - The class of each row. There must be from 2 to 1,024 different ones.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument.
+ * @example
+ * ```js
+ * import { fitClassifier } from 'pivchol';
+ *
+ * const celsius = [-9, -6, -4, -2, -1, 1, 3, 5, 8, 12];
+ * const states = celsius.map((t) => (t < 0 ? 'ice' : 'water'));
+ * const model = await fitClassifier(celsius, states);
+ * const { labels } = await model.predict([-5, 6]);
+ * console.log(labels.join()); // → ice,water
+ * ```
+ */
 export async function fitClassifier<L extends Label>(
   x: Points,
   labels: ArrayLike<L>,

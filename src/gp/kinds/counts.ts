@@ -23,7 +23,22 @@ import type {
 
 const EXPOSURE = is.either(is.nonNegative, is.array);
 
-/** A model of Poisson counts, whose rate varies smoothly or roughly with x. */
+/**
+ * Fits a model of Poisson counts, in which the logarithm of the rate is a Gaussian process over x.
+ *
+ * @param x - The inputs, one row for each observation.
+ * @param counts - The number of events in each row: a whole number, 0 or more.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument.
+ * @example
+ * ```js
+ * import { fitCounts } from 'pivchol';
+ *
+ * // Calls on six days, when the line was open for different numbers of hours.
+ * const model = await fitCounts([1, 2, 3, 4, 5, 6], [41, 79, 38, 82, 40, 80], { exposure: [4, 8, 4, 8, 4, 8] });
+ * const { mean } = await model.predict([3.5]);
+ * console.log(Math.round(mean[0]), 'an hour'); // → 10 an hour
+ * ```
+ */
 export async function fitCounts(
   x: Points,
   counts: ArrayLike<number>,

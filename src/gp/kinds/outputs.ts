@@ -39,7 +39,24 @@ const OPTIONS = {
   pivoting: is.oneOf(...RULE_NAMES, 'target'),
 };
 
-/** Regression on several outputs, in any units. y is rows × outputs, with NaN for a value that was not observed. */
+/**
+ * Fits a regression to each of several outputs, which may be in different units. An output also learns from
+ * the others, where that clearly improves its predictions of left-out rows.
+ *
+ * @param x - The inputs, one row for each observation.
+ * @param y - The targets, rows × outputs, with NaN for a value that was not observed.
+ * @throws {@link PivcholError} `invalid-input` for a bad argument, or for an output with no observed value.
+ * @example
+ * ```js
+ * import { fitOutputs } from 'pivchol';
+ *
+ * const x = Array.from({ length: 40 }, (_, i) => i / 5);
+ * const y = x.map((t, i) => [Math.sin(t), i % 2 ? NaN : 10 * Math.cos(t)]);
+ * const model = await fitOutputs(x, y);
+ * const { mean } = await model.predict([1]);
+ * console.log(mean.data[0].toFixed(1), mean.data[1].toFixed(1)); // → 0.8 5.4
+ * ```
+ */
 export async function fitOutputs(x: Points, y: Points, options?: OutputsOptions): Promise<OutputsModel> {
   const owner = 'fitOutputs';
   const { transform, names: given, noise, mean, ...shared } = checkOptions(options, OPTIONS, owner);

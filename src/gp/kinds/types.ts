@@ -16,109 +16,187 @@ import type {
 /** A model of any kind. Its `kind` tells them apart. */
 export type Model = GaussianProcess | Classifier | CountModel | OutputsModel;
 
+/** The name of a class. */
 export type Label = number | string | boolean;
 
 /** The options of a fit to labels or to counts. */
 export interface LinkedOptions extends CommonFitOptions {
-  /** Fit the kernel, starting from a given one. Default true. */
+  /**
+   * Whether to fit the kernel. A given kernel is the starting point, or with false is used as it is. Default
+   * true.
+   */
   optimize?: boolean;
-  /** Columns to compress before the kernel reads them. Default: with no kernel given, the skewed ones if that clearly helps. */
+  /**
+   * Columns to compress before the kernel reads them, or `[]` for none. Default: if no kernel is given, the
+   * fit compresses skewed columns when that clearly helps.
+   */
   warps?: readonly Warp[];
 }
 
+/** The options of {@link fitClassifier}. */
 export interface ClassifierOptions extends LinkedOptions {
-  /** The prior mean of each GP. Default: the one that gives its class's share of the rows, far from the data. */
+  /**
+   * The prior mean of the latent function: one number, or one for each Gaussian process. Default: the value
+   * at which, far from the data, a class's probability is its share of the rows.
+   */
   mean?: number | ArrayLike<number>;
+  /** How the latent function gives a probability. `'probit'`, the default, is the only choice. */
   likelihood?: LikelihoodName<'labels'>;
 }
 
+/** A model of class probabilities, from {@link fitClassifier} or {@link loadModel}. */
 export interface Classifier<L extends Label = Label> extends FittedModel {
+  /** Tells this from the other kinds of {@link Model}. */
   readonly kind: 'classifier';
-  /** Sorted, and numbers by their value. */
+  /** The distinct labels, sorted. Numbers are sorted by value. */
   readonly classes: L[];
-  /** It reads the columns after these warps. */
+  /** The kernel that all the classes share. It reads the columns after `warps` are applied. */
   readonly kernel: Kernel;
+  /** The columns that were compressed. To fit again with this `kernel`, pass these too. */
   readonly warps: Warp[];
-  /** The prior mean of each GP. Two classes have one, for the second class, and more have one each. */
+  /**
+   * The prior mean of each Gaussian process. With two classes there is one process, for the second class.
+   * With more, there is one for each class.
+   */
   readonly mean: number[];
-  /** What ran for the first GP. */
+  /** The method that the first Gaussian process uses. */
   readonly method: MethodName;
-  /** The likeliest class of each point, and the chance of every class: points × classes. */
-  predict(x: Points, options?: TaskOptions): Promise<{ labels: L[]; probabilities: Matrix }>;
-  /** Joint draws of the chances. Each row is one draw, laid out as `probabilities.data` is. */
+  /** Predicts the class of each point. */
+  predict(
+    x: Points,
+    options?: TaskOptions,
+  ): Promise<{
+    /** The likeliest class of each point. */
+    labels: L[];
+    /** The probability of every class, as points × classes in the order of `classes`. Each row adds up to 1. */
+    probabilities: Matrix;
+  }>;
+  /**
+   * Draws the class probabilities from the posterior, jointly over the points. Each row of the result is one
+   * draw, laid out as a prediction's `probabilities.data` is.
+   */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
-  /** Adds rows of the known classes, keeping the kernel. If it fails or is aborted, the model is as it was. */
+  /**
+   * Adds rows of the known classes, keeping the kernel. If the call fails or is aborted, the model is
+   * unchanged.
+   */
   update(x: Points, labels: ArrayLike<L>, options?: TaskOptions): Promise<void>;
 }
 
+/** The option that says how much opportunity each count had. */
 export interface ExposureOptions extends TaskOptions {
-  /** The time, area or population that each count is over. Default 1. */
+  /**
+   * The time, area or population that a count covers: one number, or one for each row. The expected count is
+   * the rate times this. Default 1.
+   */
   exposure?: number | ArrayLike<number>;
 }
 
+/** The options of {@link fitCounts}. */
 export interface CountOptions extends LinkedOptions, ExposureOptions {
-  /** The prior mean of the rate's logarithm. Default: the one that gives the overall rate, far from the data. */
+  /**
+   * The prior mean of the rate's logarithm. Default: the value at which, far from the data, the expected rate
+   * is the overall rate.
+   */
   mean?: number;
+  /** The distribution of a count. `'poisson'`, the default, is the only choice. */
   likelihood?: LikelihoodName<'counts'>;
 }
 
+/** The options of {@link CountModel.predict}. */
 export interface CountPredictOptions extends ExposureOptions {
-  /** The chance between `lower` and `upper`. Default 0.95. */
+  /** The probability that the expected count lies between `lower` and `upper`. Default 0.95. */
   interval?: number;
 }
 
-/** The posterior of the expected count. A new count varies about that by its Poisson noise too. */
+/**
+ * The posterior of the expected count at each point: its `mean`, its `variance`, and an interval from `lower`
+ * to `upper`. A new count also has Poisson noise, so its variance is `variance` + `mean`.
+ */
 export type CountPredictions = Record<'mean' | 'variance' | 'lower' | 'upper', Float64Array>;
 
+/** A model of the rate of events, from {@link fitCounts} or {@link loadModel}. */
 export interface CountModel extends FittedModel {
+  /** Tells this from the other kinds of {@link Model}. */
   readonly kind: 'counts';
-  /** These two are of the rate's logarithm. */
+  /** The kernel of the rate's logarithm. It reads the columns after `warps` are applied. */
   readonly kernel: Kernel;
+  /** The prior mean of the rate's logarithm. */
   readonly mean: number;
-  /** The kernel reads the columns after these. */
+  /** The columns that were compressed. To fit again with this `kernel`, pass these too. */
   readonly warps: Warp[];
+  /** The method that the model uses. */
   readonly method: MethodName;
+  /** Predicts the expected count at each point, for the given exposure. */
   predict(x: Points, options?: CountPredictOptions): Promise<CountPredictions>;
-  /** Joint draws of the rate, count × points. */
+  /** Draws the rate from the posterior. Each row of the result is one draw at all the points. */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
-  /** Adds counts, keeping the kernel. If it fails or is aborted, the model is as it was. */
+  /** Adds counts, keeping the kernel. If the call fails or is aborted, the model is unchanged. */
   update(x: Points, counts: ArrayLike<number>, options?: ExposureOptions): Promise<void>;
 }
 
+/** The options of {@link fitOutputs}. Each applies to every output. */
 export interface OutputsOptions extends Omit<FitOptions, 'noise' | 'mean' | 'pivoting'> {
-  /** Each of these two is one number, or one for each output. */
+  /** The variance of the noise: one number, or one for each output. Default: fitted. */
   noise?: number | ArrayLike<number>;
+  /** The prior mean: one number, or one for each output. Default: each output's mean. */
   mean?: number | ArrayLike<number>;
+  /**
+   * The name of a pivot rule, with the default of {@link FitOptions.pivoting}. A list of rows is not
+   * accepted.
+   */
   pivoting?: Extract<FitOptions['pivoting'], string>;
 }
 
+/** The options of {@link OutputsModel.predict}. */
 export interface OutputsPredictOptions extends TaskOptions {
-  /** The outputs that are known at these points, with NaN for the rest: points × outputs. */
+  /**
+   * The outputs that you already know at these points, as points × outputs with NaN for the rest. They
+   * improve the predictions of the others. Default: none.
+   */
   observed?: Points;
-  /** Add each output's noise, for the variance of a new observation. */
+  /** Describe a new observation, with each output's noise, and not the underlying function. Default false. */
   includeNoise?: boolean;
-  /** Add the ends of the central interval with this chance, such as 0.95. */
+  /**
+   * Also return `lower` and `upper`, the ends of the central interval with this probability, such as 0.95.
+   * Default: no interval.
+   */
   interval?: number;
 }
 
-/** Each is points × outputs. `median` comes with a transform, and `lower` and `upper` with an interval. */
+/**
+ * The posterior `mean` and `variance`, each as points × outputs. A model with a `transform` adds `median`,
+ * and the `interval` option adds `lower` and `upper`.
+ */
 export type OutputsPredictions = Record<'mean' | 'variance', Matrix> &
   Partial<Record<'median' | 'lower' | 'upper', Matrix>>;
 
+/** A regression model of several outputs, from {@link fitOutputs} or {@link loadModel}. */
 export interface OutputsModel extends FittedModel {
+  /** Tells this from the other kinds of {@link Model}. */
   readonly kind: 'outputs';
+  /** The function of each output that is modelled, if the fit was given one. */
   readonly transform?: FitOptions['transform'];
-  /** Each output's own hyperparameters and method, and the others that it learns from. */
+  /** What was fitted for each output. */
   readonly outputs: {
+    /** The output's kernel. */
     kernel: Kernel;
+    /** The variance of the output's noise. */
     noise: number;
+    /** The output's prior mean. */
     mean: number;
+    /** The method that the output's model uses. */
     method: MethodName;
+    /** The other outputs that this one learns from, numbered from 0. */
     borrowsFrom: number[];
   }[];
+  /** Predicts every output at each point. */
   predict(x: Points, options?: OutputsPredictOptions): Promise<OutputsPredictions>;
-  /** Draws that are joint over the points. Each row is one draw, laid out as a prediction's `mean.data` is. */
+  /**
+   * Draws from the posterior, jointly over the points but independently for each output. Each row of the
+   * result is one draw, laid out as a prediction's `mean.data` is.
+   */
   sample(x: Points, options?: SampleOptions): Promise<Matrix>;
-  /** Adds rows, keeping the hyperparameters. If it fails or is aborted, the model is as it was. */
+  /** Adds rows, keeping the hyperparameters. If the call fails or is aborted, the model is unchanged. */
   update(x: Points, y: Points, options?: TaskOptions): Promise<void>;
 }

@@ -8,6 +8,7 @@ export const LIKELIHOODS = { probit, poisson, studentT };
 
 type All = typeof LIKELIHOODS;
 
+/** @inline */
 export type LikelihoodName<Serves extends Likelihood['serves'] = Likelihood['serves']> = {
   [Name in keyof All]: All[Name]['serves'] extends Serves ? Name : never;
 }[keyof All];

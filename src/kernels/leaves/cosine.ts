@@ -11,12 +11,25 @@ import {
 } from '../record.js';
 import { phase } from '../stationary.js';
 
+/** A kernel made by {@link cosine}. */
 export interface CosineKernel extends Leaf<'cosine'> {
+  /** The wave's period, in the units of the columns. */
   readonly period: PerColumn;
 }
 
-/** cos(2π Σⱼ (xⱼ − yⱼ) / period); period defaults to 1. Times an RBF, it is one component of a spectral mixture. */
-export const cosine = defineKernel<CosineKernel, KernelOptions & { period?: number | ArrayLike<number> }>({
+/**
+ * The cosine kernel, for a single sine wave: cos(2π Σⱼ (xⱼ − yⱼ) / period). A sum of products of this kernel
+ * and {@link rbf} is a spectral mixture.
+ *
+ * @function
+ */
+export const cosine = defineKernel<
+  CosineKernel,
+  KernelOptions & {
+    /** The period: one number, or one for each column read. Default 1. */
+    period?: number | ArrayLike<number>;
+  }
+>({
   type: 'cosine',
   options: { period: PER_COLUMN, ...COMMON_OPTIONS },
   defaults: { period: 1 },

@@ -8,7 +8,12 @@ import {
   type StationaryOptions,
 } from '../stationary.js';
 
-/** exp(−‖(x − y) / lengthscale‖₁) */
+/**
+ * The Laplacian kernel, which falls off with the sum of the columns' distances: exp(−‖(x − y) /
+ * lengthscale‖₁).
+ *
+ * @function
+ */
 export const laplacian = defineKernel<Stationary<'laplacian'>, StationaryOptions>({
   type: 'laplacian',
   options: STATIONARY_OPTIONS,

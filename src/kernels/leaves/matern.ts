@@ -10,16 +10,30 @@ import {
   type StationaryOptions,
 } from '../stationary.js';
 
+/** @inline */
 type Smoothness = 0.5 | 1.5 | 2.5;
 
+/** A kernel made by {@link matern}. */
 export interface MaternKernel extends Stationary<'matern'> {
+  /** The smoothness. */
   readonly nu: Smoothness;
-  /** Adds a Matérn 1/2 with these lengthscales, whose variance is this multiple of the kernel's. */
-  readonly rough?: { readonly lengthscale: PerColumn; readonly variance: number };
+  /** A Matérn 1/2 term that is added to the kernel. */
+  readonly rough?: {
+    /** The rough term's own lengthscale. */
+    readonly lengthscale: PerColumn;
+    /** The rough term's variance, as a multiple of the kernel's `variance`. */
+    readonly variance: number;
+  };
 }
 
+/** @inline */
 type Options = StationaryOptions & {
+  /** The smoothness: 0.5, 1.5 or 2.5, from roughest to smoothest. Default 1.5. */
   nu?: Smoothness;
+  /**
+   * Adds a Matérn 1/2 term with its own `lengthscale`, whose `variance` is a multiple of the kernel's. Both
+   * default to 1. Default: no such term.
+   */
   rough?: Pick<StationaryOptions, 'lengthscale' | 'variance'>;
 };
 
@@ -50,7 +64,15 @@ const PROFILES: Record<Smoothness, Profile> = {
   },
 };
 
-/** e^(−r), (1 + √3 r) e^(−√3 r) or (1 + √5 r + 5r²/3) e^(−√5 r), for nu 0.5, 1.5 (the default) or 2.5. */
+/**
+ * The Matérn kernel, whose `nu` sets how smooth the functions are. With r = ‖(x − y) / lengthscale‖₂, it is:
+ *
+ * - e^(−r) for `nu` 0.5
+ * - (1 + √3 r) e^(−√3 r) for `nu` 1.5, the default
+ * - (1 + √5 r + 5r²/3) e^(−√5 r) for `nu` 2.5
+ *
+ * @function
+ */
 export const matern = defineKernel<MaternKernel, Options>({
   type: 'matern',
   options: { nu: is.oneOf(0.5, 1.5, 2.5), ...STATIONARY_OPTIONS },

@@ -2,14 +2,24 @@ import { EXPONENTIAL } from '../program.js';
 import { at, defineKernel, PER_COLUMN, type Feature, type PerColumn } from '../record.js';
 import { phase, STATIONARY_OPTIONS, type Stationary, type StationaryOptions } from '../stationary.js';
 
+/** A kernel made by {@link periodic}. */
 export interface PeriodicKernel extends Stationary<'periodic'> {
+  /** The distance after which the kernel repeats, in the units of the columns. */
   readonly period: PerColumn;
 }
 
-/** exp(−2 Σⱼ sin²(π (xⱼ − yⱼ) / period) / lengthscale²); period defaults to 1. */
+/**
+ * The periodic kernel, for functions that repeat exactly: exp(−2 Σⱼ sin²(π (xⱼ − yⱼ) / period) /
+ * lengthscale²). Here `lengthscale` has no units: the smaller it is, the more detail one period can hold.
+ *
+ * @function
+ */
 export const periodic = defineKernel<
   PeriodicKernel,
-  StationaryOptions & { period?: number | ArrayLike<number> }
+  StationaryOptions & {
+    /** The period: one number, or one for each column read. Default 1. */
+    period?: number | ArrayLike<number>;
+  }
 >({
   type: 'periodic',
   options: { period: PER_COLUMN, ...STATIONARY_OPTIONS },

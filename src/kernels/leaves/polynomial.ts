@@ -2,15 +2,27 @@ import * as is from '../../core/constraints.js';
 import { dotFormula, dotStart, dotTerm } from '../dot-product.js';
 import { COMMON_OPTIONS, defineKernel, type KernelOptions, type Leaf } from '../record.js';
 
+/** A kernel made by {@link polynomial}. */
 export interface PolynomialKernel extends Leaf<'polynomial'> {
+  /** The power. */
   readonly degree: number;
+  /** What is added to the dot product before it is raised to the power. */
   readonly offset: number;
 }
 
-/** (x·y + offset)^degree; degree defaults to 2 and offset to 0. */
+/**
+ * The polynomial kernel: (x·y + offset)^degree.
+ *
+ * @function
+ */
 export const polynomial = defineKernel<
   PolynomialKernel,
-  KernelOptions & { degree?: number; offset?: number }
+  KernelOptions & {
+    /** The power: a whole number from 1 to 64. Default 2. */
+    degree?: number;
+    /** What is added to the dot product. It must be at least 0. Default 0. */
+    offset?: number;
+  }
 >({
   type: 'polynomial',
   options: {

@@ -4,8 +4,19 @@ import { defineKernel, type Formula, type Leaf } from '../record.js';
 
 const entry: Formula = (a, _, j) => a[j];
 
-/** The points are the rows of the kernel matrix itself. */
-export const precomputed = defineKernel<Leaf<'precomputed'>, { variance?: number }>({
+/**
+ * Says that you have the kernel matrix already: pass that N × N matrix in place of the points. It cannot be
+ * part of a sum or a product, and {@link fitGP} refuses it, because it has no values for new points.
+ *
+ * @function
+ */
+export const precomputed = defineKernel<
+  Leaf<'precomputed'>,
+  {
+    /** Multiplies the matrix. Default 1. */
+    variance?: number;
+  }
+>({
   type: 'precomputed',
   options: { variance: is.nonNegative },
   defaults: {},

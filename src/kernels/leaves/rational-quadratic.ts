@@ -10,7 +10,9 @@ import {
   type StationaryOptions,
 } from '../stationary.js';
 
+/** A kernel made by {@link rationalQuadratic}. */
 export interface RationalQuadraticKernel extends Stationary<'rationalQuadratic'> {
+  /** The shape. The larger it is, the nearer the kernel comes to {@link rbf}. */
   readonly alpha: number;
 }
 
@@ -22,10 +24,18 @@ const RATIONAL: Profile = {
   byExponent: (s, value, alpha) => -alpha * Math.log1p(s) * value,
 };
 
-/** (1 + r²/(2 alpha))^(−alpha); alpha defaults to 1. */
+/**
+ * The rational quadratic kernel, a mixture of RBFs of many lengthscales: (1 + r²/(2 alpha))^(−alpha), where r
+ * = ‖(x − y) / lengthscale‖₂.
+ *
+ * @function
+ */
 export const rationalQuadratic = defineKernel<
   RationalQuadraticKernel,
-  StationaryOptions & { alpha?: number }
+  StationaryOptions & {
+    /** The shape, above 0. The larger it is, the nearer the kernel comes to an RBF. Default 1. */
+    alpha?: number;
+  }
 >({
   type: 'rationalQuadratic',
   options: { alpha: is.positive, ...STATIONARY_OPTIONS },

@@ -9,7 +9,12 @@ import {
   type StationaryOptions,
 } from '../stationary.js';
 
-/** exp(−r²/2) */
+/**
+ * The radial basis function (squared exponential) kernel, for very smooth functions: exp(−r²/2), where r =
+ * ‖(x − y) / lengthscale‖₂.
+ *
+ * @function
+ */
 export const rbf = defineKernel<Stationary<'rbf'>, StationaryOptions>({
   type: 'rbf',
   options: STATIONARY_OPTIONS,
