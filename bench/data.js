@@ -9,7 +9,7 @@ const { rowRange, rowsOf, takeRows } = await importSource('core/matrix.ts');
 
 /** A file's columns as they are. */
 export async function readColumns(path) {
-  return selectColumns(await readTable(createReadStream(path)));
+  return selectColumns(await readTable(createReadStream(path)), { text: 'leaveOut' });
 }
 
 /** A file whose last column is the target, standardised and in a seeded random order. `rows` takes a run of it. */

@@ -105,10 +105,10 @@ export class FilePanel {
 
   /** Offers the table's columns, with the last as the target. Returns whether there were too many. */
   private list(table: Table): boolean {
-    const numeric = table.columns.filter(({ kind }) => kind !== 'text' && kind !== 'empty');
+    const numeric = table.columns.filter(({ kind }) => !['text', 'category', 'empty'].includes(kind));
     if (numeric.length < 2) {
       // With no such column at all, the reader's own error says more.
-      if (numeric.length === 0) selectColumns(table);
+      if (numeric.length === 0) selectColumns(table, { text: 'leaveOut' });
       this.reading.open = true;
       throw new Error(
         'A fit needs two columns of numbers or dates, an input and one to predict. This file has one.',

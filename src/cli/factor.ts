@@ -57,7 +57,10 @@ async function run(args: string[]): Promise<void> {
   };
   const write = flags.out === undefined ? undefined : prepareOutput(flags.out, files);
 
-  const selection = selectColumns(await readInput(files[0], flags), { columns: columnsOf(flags) });
+  const selection = selectColumns(await readInput(files[0], flags), {
+    columns: columnsOf(flags),
+    text: 'leaveOut',
+  });
   const { points } = selection;
   note(...selection.notes);
   if (!flags['no-standardize']) standardize(points);

@@ -65,8 +65,12 @@ export function columnsOf({ columns }: InputFlags): string[] | undefined {
 }
 
 /** Reads `file`, or standard input if it is "-". Every failure is `invalid-input`, and names the file. */
-export async function readInput(file: string, flags: InputFlags): Promise<Table> {
-  const options = readOptionsOf(flags);
+export async function readInput(
+  file: string,
+  flags: InputFlags,
+  more: Pick<ReadOptions, 'verbatim'> = {},
+): Promise<Table> {
+  const options = { ...readOptionsOf(flags), ...more };
   const name = file === '-' ? 'standard input' : JSON.stringify(file);
   try {
     return await readTable(bytesOf(file), options);

@@ -1,23 +1,29 @@
 import { invalid } from '../core/errors.js';
 import { ColumnReader, type Context } from './column.js';
 import { MissingMarkers } from './missing.js';
-import type { ReadOptions } from './options.js';
+import { isVerbatim, type ReadOptions } from './options.js';
 import { type Cell, type Reading, readingsFor } from './readings.js';
+import { levelOf, MOST_SPELLINGS } from './spellings.js';
 import { checkSize, type Column, positionalName, type Table } from './table.js';
 
 /** What pandas and R call an index column that they have read back and saved again. */
 const SAVED_INDEX = /^(?:unnamed: ?0(?:\.\d+)?|\.\.\.1|rownames)$/i;
 const COUNTER = /^(?:#|№|id|idx|index|no\.?|nr\.?|obs|row|row[ _.]?(?:id|no|num|number)|s\.? ?no\.?)$/i;
 
+/** The most different numbers whose text is kept in all the columns together, in case words follow them. */
+const MOST_NUMBERS_SPELLED = 1 << 19;
+
 /** Gathers rows of cells, from text or JSON, into a table. */
 export class TableBuilder {
   rows = 0;
   private readonly labels: string[] = [];
+  private readonly names = new Set<string>();
+  private patience = MOST_SPELLINGS;
   private readonly readers: ColumnReader[] = [];
   private readonly readings: Reading[];
   private readonly missing: MissingMarkers;
 
-  constructor(options: ReadOptions) {
+  constructor(private readonly options: ReadOptions) {
     this.readings = readingsFor(options);
     this.missing = new MissingMarkers(options);
   }
@@ -29,13 +35,20 @@ export class TableBuilder {
   /** Returns the column's index. An empty label leaves it unnamed. */
   addColumn(label: string): number {
     checkSize(this.rows, this.width + 1);
-    this.labels.push(label.normalize().replace(/\s+/g, ' ').trim());
-    return this.readers.push(new ColumnReader(this.readings, this.missing)) - 1;
+    const index = this.labels.push(levelOf(label)) - 1;
+    let name = this.labels[index] || positionalName(index);
+    // A repeated name gets its column's number, as in "x (3)", so that a model can find it again.
+    while (this.names.has(name)) name += ` (${index + 1})`;
+    this.names.add(name);
+    const cells = isVerbatim(this.options, name, index) ? [] : undefined;
+    this.readers.push(new ColumnReader(this.readings, this.missing, cells));
+    this.patience = Math.min(MOST_SPELLINGS, Math.floor(MOST_NUMBERS_SPELLED / this.width));
+    return index;
   }
 
   /** Sets a cell of the row being built. `place` is where messages say that it is. */
   addCell(column: number, cell: Cell, place: number): void {
-    this.readers[column].add(cell, this.rows, place);
+    this.readers[column].add(cell, this.rows, place, this.patience);
   }
 
   endRow(): void {
@@ -46,14 +59,14 @@ export class TableBuilder {
     const { rows, labels } = this;
     if (rows === 0 || this.width === 0) throw invalid('The file has no data rows.');
     const hasHeader = labels.some((label) => label !== '');
-    const names = uniqueNames(labels);
+    const names = [...this.names];
     const proved = new Map<Reading, string>();
     this.readers.forEach((reader, j) => {
       const reading = reader.proved();
       if (reading && !proved.has(reading)) proved.set(reading, names[j]);
     });
     const columns = this.readers.map((reader, j): Column => {
-      const column = reader.finish(names[j], { unit, proved, pointIsUsual });
+      const column = reader.finish(names[j], { unit, rows, proved, pointIsUsual });
       const isIndex = (hasHeader && j === 0 && labels[j] === '') || SAVED_INDEX.test(labels[j]);
       // An index keeps its gaps after rows are filtered. A column named "id" might be a measurement.
       const numbersRows = isIndex
@@ -74,15 +87,4 @@ function holdsThroughout(
   if (column.kind !== 'number') return false;
   for (let row = 0; row < rows; row++) if (!test(column.values.get(row), row)) return false;
   return true;
-}
-
-/** A repeated name gets its column's number, as in "x (3)", so that a model can find it again. */
-function uniqueNames(labels: string[]): string[] {
-  const taken = new Set<string>();
-  return labels.map((label, j) => {
-    let name = label || positionalName(j);
-    while (taken.has(name)) name += ` (${j + 1})`;
-    taken.add(name);
-    return name;
-  });
 }

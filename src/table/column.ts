@@ -1,6 +1,8 @@
 import { show } from '../core/errors.js';
+import { isScale, textColumn } from './category.js';
 import type { MissingMarkers } from './missing.js';
 import { type Cell, type Reading, readingOf } from './readings.js';
+import { levelOf, MOST_SPELLINGS, Spellings } from './spellings.js';
 import type { Column } from './table.js';
 import { Values } from './values.js';
 
@@ -23,6 +25,7 @@ interface Candidate {
 export interface Context {
   /** What a place counts. */
   unit: 'line' | 'row';
+  rows: number;
   /** The readings that the table's columns have proved, each with the name of one such column. */
   proved: Map<Reading, string>;
   /** Whether 1.234 is a fraction when nothing says otherwise. */
@@ -32,7 +35,7 @@ export interface Context {
 const NOUNS = { number: 'a finite number', date: 'a date', time: 'a time' };
 
 /**
- * Turns the cells of a column into numbers in one pass, without keeping their text. Whether 1,234 has
+ * Turns the cells of a column into numbers in one pass, keeping their text only while few differ. Whether 1,234 has
  * a decimal comma, or 01/02/2024 is in February, may show only much later, so every reading that
  * still fits is carried along until a cell rules it out.
  */
@@ -47,17 +50,23 @@ export class ColumnReader {
   private words = 0;
   private wordsDiffer = false;
   private firstReadable?: Reading;
+  private readonly spellings = new Spellings();
 
   constructor(
     readings: Reading[],
     private readonly missing: MissingMarkers,
+    /** Where the text of every cell goes, if it is wanted. */
+    private readonly cells?: string[],
   ) {
     const values = new Values();
     this.candidates = readings.map((reading) => ({ reading, values, latest: NaN }));
   }
 
-  add(cell: Cell, row: number, place: number): void {
+  /** `patience` is how many different numbers may come before the first word of a category. */
+  add(cell: Cell, row: number, place: number, patience: number): void {
+    if (this.cells) padded(this.cells, row)[row] = String(cell);
     if (cell === '' || (typeof cell === 'string' && this.missing.isGiven(cell))) return;
+    this.spellings.add(cell, row, this.stray ? MOST_SPELLINGS : patience);
     if (this.stray) return this.count(cell, row, place);
 
     let fitting = 0;
@@ -112,7 +121,15 @@ export class ColumnReader {
   }
 
   finish(name: string, context: Context): Column {
-    if (this.stray) return this.unusable(name, this.stray, context);
+    const { spellings, missing, stray, cells } = this;
+    const column = stray ? this.withWords(name, stray, context) : this.numeric(name, context);
+    if (cells) column.cells = padded(cells, context.rows);
+    if (!spellings.overflow) column.textOf = (row) => spellings.get(row);
+    else if (cells) column.textOf = (row) => (missing.isGiven(cells[row]) ? '' : levelOf(cells[row]));
+    return column;
+  }
+
+  private numeric(name: string, context: Context): Column {
     const [lead, rival] = this.rivals();
     const { kind } = lead.reading;
     if (this.readable === 0) return { name, kind: 'empty', values: lead.values };
@@ -144,13 +161,28 @@ export class ColumnReader {
     return { name, kind, values: new Values(), problem };
   }
 
-  private unusable(name: string, stray: Sighting, context: Context): Column {
-    const values = new Values();
+  private withWords(name: string, stray: Sighting, context: Context): Column {
+    const { spellings, words, readable } = this;
     const start = `Column ${show(name)} has ${at(stray, context)}`;
     // One word among numbers, however often it comes, is a marker that nobody declared.
-    if (this.words > this.readable && (this.wordsDiffer || this.readable < 2)) {
-      return { name, kind: 'text', values, problem: `${start}: it holds text, not numbers or dates.` };
+    if (words > readable && (this.wordsDiffer || readable < 2)) {
+      return textColumn(name, spellings, context.rows, `${start}: it holds text, not numbers or dates.`);
     }
+    const column = this.unusable(name, start, stray, context);
+    if (!isScale(spellings, words, words + readable)) return column;
+    const note =
+      `${start} among its numbers, and was read as a category. ` +
+      `If that marks a missing value, give --missing=${show(String(stray.cell))}.`;
+    return { ...textColumn(name, spellings, context.rows, column.problem), note, mixed: true };
+  }
+
+  private unusable(
+    name: string,
+    start: string,
+    stray: Sighting,
+    context: Context,
+  ): Column & { problem: string } {
+    const values = new Values();
     const kind = (this.witness ? this.candidates[0].reading : this.firstReadable)?.kind ?? 'number';
     const other = readingOf(stray.cell);
     if (other?.kind === kind && other.setting) {
@@ -167,6 +199,11 @@ export class ColumnReader {
         : '');
     return { name, kind, values, problem };
   }
+}
+
+function padded(cells: string[], length: number): string[] {
+  while (cells.length < length) cells.push('');
+  return cells;
 }
 
 function at({ cell, place }: Sighting, { unit }: Context): string {

@@ -7,6 +7,10 @@ const USUAL = new Set(
   ),
 );
 
+export function isUsualMarker(text: string): boolean {
+  return USUAL.has(text.toLowerCase());
+}
+
 /** What stands for a missing value: the usual markers and those given, in any letter case. */
 export class MissingMarkers {
   /** The given markers that are numbers. They match by value, so -200 also stands for -200,0. */
@@ -33,6 +37,6 @@ export class MissingMarkers {
   }
 
   has(text: string): boolean {
-    return USUAL.has(text.toLowerCase()) || this.isGiven(text);
+    return isUsualMarker(text) || this.isGiven(text);
   }
 }

@@ -1,6 +1,6 @@
 import { invalid, show } from '../core/errors.js';
 import { MissingMarkers } from './missing.js';
-import type { ReadOptions } from './options.js';
+import { isVerbatim, type ReadOptions } from './options.js';
 import { joinBytes, latin1, prepend, readAtLeast } from './stream.js';
 import { checkSize, type Column, counted, positionalName, type Table } from './table.js';
 import { Values } from './values.js';
@@ -51,7 +51,7 @@ export async function readNpy(
   const markers = new MissingMarkers(options).numbers.map((value) =>
     type === 'f4' ? Math.fround(value) : value,
   );
-  const columns = Array.from({ length: width }, (_, j): Column => ({
+  const columns = Array.from({ length: width }, (_, j): Column & { values: Values } => ({
     name: positionalName(j),
     kind: 'empty',
     values: new Values(),
@@ -81,6 +81,12 @@ export async function readNpy(
       `The .npy file is cut short: it has ${index.toLocaleString('en-US')} of its ${counted(total, 'value')}.`,
     );
   }
+  columns.forEach((column, j) => {
+    const textOf = (row: number): string => String(column.values.get(row)).replace('NaN', '');
+    column.textOf = textOf;
+    if (isVerbatim(options, column.name, j))
+      column.cells = Array.from({ length: rows }, (_, row) => textOf(row));
+  });
   const notes =
     held.length > 0 ? ['The .npy file goes on after its first array. Only that one was read.'] : [];
   return { rows, columns, hasHeader: false, notes };

@@ -1,4 +1,5 @@
 import { invalid, show } from '../core/errors.js';
+import { type ColumnRef, mayMean } from './names.js';
 
 export type DecimalMark = '.' | ',';
 export type DateOrder = 'dmy' | 'mdy' | 'ymd';
@@ -17,6 +18,8 @@ export interface ReadOptions {
   header?: boolean;
   /** Lines to ignore at the top. */
   skip?: number;
+  /** The columns that also keep each row's text, as `cells`, or true for all. A name that is not there is ignored. */
+  verbatim?: boolean | readonly ColumnRef[];
 }
 
 const NAMED_DELIMITERS = new Map([
@@ -27,7 +30,9 @@ const NAMED_DELIMITERS = new Map([
   ['semicolon', ';'],
 ]);
 
-const REQUIREMENTS: Record<keyof ReadOptions, [requirement: string, holds: (value: unknown) => boolean]> = {
+type Requirement = [requirement: string, holds: (value: unknown) => boolean];
+
+const REQUIREMENTS: Record<keyof ReadOptions, Requirement> = {
   delimiter: ['--delimiter must be one character, or tab, space, aligned or none', isDelimiter],
   decimal: ['--decimal must be "." or ","', (value) => value === '.' || value === ','],
   encoding: ['--encoding must name an encoding, such as utf-8, windows-1251 or shift_jis', isEncoding],
@@ -41,19 +46,53 @@ const REQUIREMENTS: Record<keyof ReadOptions, [requirement: string, holds: (valu
   ],
   header: ['--header must be true or false', (value) => typeof value === 'boolean'],
   skip: ['--skip must be a whole number of lines', (value) => Number.isInteger(value) && Number(value) >= 0],
+  verbatim: [
+    'verbatim must be true, false or a list of columns',
+    (value) => typeof value === 'boolean' || areRefs(value),
+  ],
 };
+
+const SELECT_REQUIREMENTS = {
+  columns: ['columns must be a list of names or numbers', areRefs],
+  target: ['target must be a name or a number', isRef],
+  targets: ['targets must be a list of names or numbers', areRefs],
+  exposure: ['exposure must be a name or a number', isRef],
+  text: [
+    'text must be "categories" or "leaveOut"',
+    (value) => value === 'categories' || value === 'leaveOut',
+  ],
+} satisfies Record<string, Requirement>;
 
 /** The options, checked, with the delimiter in its one spelling. */
 export function checkOptions(options: ReadOptions): ReadOptions {
-  for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(REQUIREMENTS, name)) {
-      throw invalid(`Unknown option ${show(name)}. The options are ${Object.keys(REQUIREMENTS).join(', ')}.`);
-    }
-    const [requirement, holds] = REQUIREMENTS[name as keyof ReadOptions];
-    if (value !== undefined && !holds(value)) throw invalid(`${requirement}, not ${show(value)}.`);
-  }
+  check(options, REQUIREMENTS);
   const { delimiter } = options;
   return { ...options, delimiter: delimiter && (NAMED_DELIMITERS.get(delimiter) ?? delimiter) };
+}
+
+export function checkSelectOptions(options: object, names: (keyof typeof SELECT_REQUIREMENTS)[]): void {
+  check(options, Object.fromEntries(names.map((name) => [name, SELECT_REQUIREMENTS[name]])));
+}
+
+function check(options: object, requirements: Record<string, Requirement>): void {
+  if (typeof options !== 'object' || options === null) {
+    throw invalid(`The options must be an object, not ${show(options)}.`);
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(requirements, name)) {
+      throw invalid(`Unknown option ${show(name)}. The options are ${Object.keys(requirements).join(', ')}.`);
+    }
+    const [requirement, holds] = requirements[name];
+    if (value !== undefined && !holds(value)) throw invalid(`${requirement}, not ${show(value)}.`);
+  }
+}
+
+function isRef(value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'number';
+}
+
+function areRefs(value: unknown): boolean {
+  return Array.isArray(value) && value.every(isRef);
 }
 
 function isDelimiter(value: unknown): boolean {
@@ -67,4 +106,9 @@ function isEncoding(value: unknown): boolean {
   } catch {
     return false;
   }
+}
+
+/** Whether the options ask for the text of a column. */
+export function isVerbatim({ verbatim = false }: ReadOptions, name: string, index: number): boolean {
+  return typeof verbatim === 'boolean' ? verbatim : verbatim.some((ref) => mayMean(ref, name, index));
 }

@@ -1,186 +1,183 @@
+/** Choosing the columns of a fit. */
 import { invalid, show } from '../core/errors.js';
-import type { Matrix } from '../core/matrix.js';
-import { type Column, type ColumnKind, counted, type Table } from './table.js';
-import { allocate, BLOCK } from './values.js';
+import { LIMITS } from '../core/limits.js';
+import { MISSING_LEVEL, MOST_USUAL_LEVELS } from './category.js';
+import { ColumnFinder, type ColumnRef, namesOf } from './names.js';
+import { checkSelectOptions } from './options.js';
+import {
+  assemble,
+  checkDistinct,
+  checkNumeric,
+  completeRows,
+  type Exposure,
+  type Selection,
+  type Target,
+  type Targets,
+} from './selection.js';
+import { LONGEST_LEVEL } from './spellings.js';
+import { type Column, counted, type Table, type Unfit } from './table.js';
 
-/** A name in any letter case, a number from 1, or in a list a range such as "2-5". Names come first. */
-export type ColumnRef = string | number;
-
+/** Which columns `selectColumns` takes, and for what. */
 export interface SelectOptions {
-  /** By default every column of numbers, dates or times, but for the target. */
+  /** The inputs. Default: every column of numbers, dates or times and every category that has no other part. */
   columns?: readonly ColumnRef[];
+  /** The column to predict. Text gives codes and levels, for a classifier. */
   target?: ColumnRef;
+  /** Several numeric columns to predict, in place of `target`. A row is dropped only if it lacks them all. */
+  targets?: readonly ColumnRef[];
+  /** The column that says how much time or space each count covers. */
+  exposure?: ColumnRef;
+  /** Whether text that repeats is taken as 'categories', which is the default, or is left out like other text. */
+  text?: 'categories' | 'leaveOut';
 }
 
-export interface Selection {
-  /** The rows that have a value in every selected column, in f64. */
-  points: Matrix;
-  /** The name and kind of each column of `points`. */
-  names: string[];
-  kinds: ColumnKind[];
-  target?: { name: string; values: Float64Array };
-  /** For each row of `points`, its index among the table's rows. */
-  kept: Uint32Array;
-  /** The table's notes, then those on the columns left out and the rows dropped. */
-  notes: string[];
-}
+/** A selection that is known to have the parts that the options ask for. */
+export type SelectionFor<Options> = Selection &
+  (Options extends { target: ColumnRef } ? { target: Target } : unknown) &
+  (Options extends { targets: readonly ColumnRef[] } ? { targets: Targets } : unknown) &
+  (Options extends { exposure: ColumnRef } ? { exposure: Exposure } : unknown);
 
-const LEFT_OUT = new Map<ColumnKind, string>([
-  ['text', 'text column'],
-  ['row-number', 'row-number column'],
-  ['empty', 'empty column'],
-]);
+/** The most levels that the categories of a default selection have between them. */
+const MOST_LEVELS_IN_ALL = 512;
 
+const REASONS: Record<Unfit, string> = {
+  distinct: 'most cells differ, as identifiers do',
+  many: `more than ${MOST_USUAL_LEVELS} different values`,
+  long: `free text, with cells of more than ${LONGEST_LEVEL} characters`,
+};
+
+/**
+ * Takes the inputs and the target of a fit from a table. A row that lacks a number or the target is dropped, and a
+ * missing cell of a category gets the level "(missing)". The selection's `notes` count both.
+ *
+ * @throws A `PivcholError` with the code `invalid-input` if a column is absent or cannot be used, or no row is left.
+ */
+export function selectColumns<Options extends SelectOptions = Record<never, never>>(
+  table: Table,
+  options?: Options,
+): SelectionFor<Options>;
 export function selectColumns(table: Table, options: SelectOptions = {}): Selection {
+  checkSelectOptions(options, ['columns', 'target', 'targets', 'exposure', 'text']);
+  const takesText = options.text !== 'leaveOut';
   const finder = new ColumnFinder(table);
   const target = options.target === undefined ? undefined : finder.one(options.target, '--target');
-  const others = table.columns.filter((column) => column !== target);
-  const inputs = options.columns
-    ? options.columns.flatMap((ref) => finder.many(ref))
-    : others.filter(({ kind }) => !LEFT_OUT.has(kind));
-  const leftOut = options.columns ? [] : notesOnLeftOut(others);
+  const targets = options.targets && finder.many(options.targets, '--target');
+  const exposure = options.exposure === undefined ? undefined : finder.one(options.exposure, '--exposure');
+  if (target && targets) throw invalid('Give target or targets, not both.');
+  if (targets?.length === 0) throw invalid('--target names no column.');
+  const numeric = [...(targets ?? []), ...(exposure ? [exposure] : [])];
+
+  const others = table.columns.filter((column) => column !== target && !numeric.includes(column));
+  const { inputs, leftOut } = options.columns
+    ? { inputs: finder.many(options.columns, '--columns'), leftOut: [] }
+    : usualInputs(others, table.rows, takesText);
   if (inputs.length === 0) {
-    const besides = target ? ' besides the target' : '';
+    const kinds = takesText ? 'numbers, dates or categories' : 'numbers or dates';
+    const besides = target || targets ? ' besides the target' : '';
     const hint = 'If the table was misjudged, give --delimiter, --skip or --columns.';
-    const message = [`The table has no column of numbers or dates${besides}.`, ...leftOut, hint].join(' ');
+    const message = [`The table has no column of ${kinds}${besides}.`, ...leftOut, hint].join(' ');
     throw invalid(options.columns ? '--columns names no column.' : message);
   }
-  const selected = target ? [...inputs, target] : inputs;
-  checkUsable(selected, target);
-
-  const { kept, dropped } = completeRows(selected, table.rows);
-  return {
-    points: { data: gather(inputs, kept), shape: [kept.length, inputs.length] },
-    names: inputs.map(({ name }) => name),
-    kinds: inputs.map(({ kind }) => kind),
-    target: target && { name: target.name, values: gather([target], kept) },
-    kept,
-    notes: [...table.notes, ...leftOut, ...selected.flatMap(({ note }) => note ?? []), ...dropped],
-  };
-}
-
-/** One value for each of the table's `rows`, from one for each kept row: NaN where a row was dropped. */
-export function spreadRows(values: ArrayLike<number>, kept: Uint32Array, rows: number): Float64Array {
-  const spread = new Float64Array(rows).fill(NaN);
-  for (let i = 0; i < kept.length; i++) spread[kept[i]] = values[i];
-  return spread;
-}
-
-class ColumnFinder {
-  private readonly byName = new Map<string, Column[]>();
-
-  constructor(private readonly table: Table) {
-    for (const column of table.columns) {
-      const key = fold(column.name);
-      const alike = this.byName.get(key);
-      if (alike) alike.push(column);
-      else this.byName.set(key, [column]);
-    }
+  const free = target ? [...inputs, target] : inputs;
+  for (const column of free) {
+    if (takesText && column.notNumeric) checkCategory(column, column === target);
+    else checkNumeric(column);
   }
+  numeric.forEach(checkNumeric);
+  checkDistinct({ inputs, target, targets, exposure });
 
-  one(ref: ColumnRef, flag: string): Column {
-    const { columns, hasHeader } = this.table;
-    const alike = (typeof ref === 'string' && this.byName.get(fold(ref))) || [];
-    const named = alike.length === 1 ? alike[0] : alike.find(({ name }) => name === ref);
-    if (named) return named;
-    if (alike.length > 1) {
-      throw invalid(
-        `${show(ref)} could be any of ${listed(alike)}. Give ${flag} the exact name or the number.`,
-      );
+  const required = free.filter((column) => !column.levels || column === target);
+  const { kept, dropped } = completeRows(table.rows, exposure ? [...required, exposure] : required, targets);
+  const notes = [...table.notes, ...leftOut, ...[...free, ...numeric].flatMap(({ note }) => note ?? [])];
+  const recode = (column: Column): Column => (column.levels ? recoded(column, kept, notes) : column);
+  const roles = { inputs: inputs.map(recode), target: target && recode(target), targets, exposure };
+  return assemble(roles, kept, [...notes, ...dropped]);
+}
+
+/** The inputs when none are named, and notes on the other columns. */
+function usualInputs(
+  columns: Column[],
+  rows: number,
+  takesText: boolean,
+): { inputs: Column[]; leftOut: string[] } {
+  const taken = new Set(columns);
+  const leftOut: string[] = [];
+  const leave = (test: (column: Column) => boolean, noun: string, reason?: string): void => {
+    const found = [...taken].filter(test);
+    if (found.length === 0) return;
+    for (const column of found) taken.delete(column);
+    leftOut.push(
+      `Left out ${counted(found.length, noun)}: ${namesOf(found)}${reason ? ` (${reason})` : ''}.`,
+    );
+  };
+  if (takesText) {
+    for (const [unfit, reason] of Object.entries(REASONS)) {
+      leave((column) => column.unfit === unfit, 'text column', reason);
     }
-    const numbered = /^\s*\d+\s*$/.test(String(ref)) ? columns[Number(ref) - 1] : undefined;
-    if (numbered) return numbered;
-    const names = hasHeader ? `: ${listed(columns)}` : ' and no header';
-    throw invalid(
-      `The table has no column ${show(ref)}. It has ${counted(columns.length, 'column')}${names}.`,
+    leave((column) => isConstant(column, rows), 'text column', 'the same in every row');
+    const excess = pastBudget([...taken]);
+    const reason = `the categories would have more than ${MOST_LEVELS_IN_ALL} levels in all`;
+    leave((column) => excess.has(column), 'text column', reason);
+  } else {
+    // Numbers with words among them stay, to be refused: they may be a measurement that the user expects.
+    leave(({ notNumeric, mixed }) => notNumeric !== undefined && !mixed, 'text column');
+  }
+  leave(({ kind }) => kind === 'row-number', 'row-number column');
+  leave(({ kind }) => kind === 'empty', 'empty column');
+  return { inputs: [...taken], leftOut };
+}
+
+function isConstant({ levels, values }: Column, rows: number): boolean {
+  if (levels?.length !== 1) return false;
+  for (let row = 0; row < rows; row++) if (Number.isNaN(values.get(row))) return false;
+  return true;
+}
+
+/** The categories that do not fit once those with fewer levels are taken. */
+function pastBudget(columns: Column[]): Set<Column> {
+  const size = ({ levels }: Column): number => levels?.length ?? 0;
+  let total = 0;
+  const rising = columns.toSorted((a, b) => size(a) - size(b));
+  return new Set(rising.filter((column) => (total += size(column)) > MOST_LEVELS_IN_ALL));
+}
+
+function checkCategory({ name, levels, unfit }: Column, isTarget: boolean): void {
+  if (!unfit || (levels && !(isTarget && unfit === 'distinct'))) return;
+  const reason = unfit === 'many' ? 'too many different values' : REASONS[unfit];
+  const part = isTarget ? 'the target' : 'an input';
+  throw invalid(
+    `Column ${show(name)} cannot be ${part}: it holds text that is not a category (${reason}). ` +
+      (isTarget ? 'Give --target another column.' : 'Leave it out of --columns.'),
+  );
+}
+
+/** A category with only the levels that the kept rows have, and one more if some of those rows have none. */
+function recoded(column: Column, kept: Uint32Array, notes: string[]): Column {
+  const { name, values, levels: all = [] } = column;
+  const used = new Set<number>();
+  let gaps = 0;
+  for (const row of kept) {
+    const code = values.get(row);
+    if (Number.isNaN(code)) gaps++;
+    else used.add(code);
+  }
+  const levels = all.filter((_, code) => used.has(code));
+  if (gaps > 0) {
+    if (!levels.includes(MISSING_LEVEL)) levels.push(MISSING_LEVEL);
+    notes.push(
+      `Kept ${counted(gaps, 'row')} with no value in column ${show(name)}, under the level ${show(MISSING_LEVEL)}.`,
     );
   }
-
-  many(ref: ColumnRef): Column[] {
-    const range = /^(\d+)-(\d+)$/.exec(String(ref));
-    if (!range || this.byName.has(range[0])) return [this.one(ref, '--columns')];
-    const [first, last] = [Number(range[1]), Number(range[2])];
-    if (first > last) throw invalid(`The range ${show(ref)} in --columns runs backwards.`);
-    for (const end of [first, last]) this.one(end, '--columns');
-    return this.table.columns.slice(first - 1, last);
+  if (levels.length > LIMITS.codes) {
+    throw invalid(
+      `Column ${show(name)} has ${counted(levels.length, 'level')}, and the limit is ${LIMITS.codes.toLocaleString('en-US')}. Merge the rare ones.`,
+    );
   }
-}
-
-/** Underscores match spaces. It goes through upper case so that ß matches SS. */
-function fold(name: string): string {
-  return name
-    .normalize()
-    .replace(/[\s_]+/g, ' ')
-    .trim()
-    .toUpperCase()
-    .toLowerCase();
-}
-
-function listed(columns: Column[], describe = ({ name }: Column): string => show(name)): string {
-  const most = 20;
-  const more = columns.length > most ? ` and ${columns.length - most} more` : '';
-  return columns.slice(0, most).map(describe).join(', ') + more;
-}
-
-function notesOnLeftOut(columns: Column[]): string[] {
-  return [...LEFT_OUT].flatMap(([kind, noun]) => {
-    const found = columns.filter((column) => column.kind === kind);
-    return found.length > 0 ? [`Left out ${counted(found.length, noun)}: ${listed(found)}.`] : [];
-  });
-}
-
-function checkUsable(selected: Column[], target: Column | undefined): void {
-  const seen = new Set<Column>();
-  for (const column of selected) {
-    if (column.problem) throw invalid(column.problem);
-    if (column.kind === 'empty') throw invalid(`Column ${show(column.name)} has no values.`);
-    if (seen.has(column)) {
-      const where = column === target ? 'both the target and an input' : 'selected twice';
-      throw invalid(`Column ${show(column.name)} is ${where}. Correct --columns.`);
-    }
-    seen.add(column);
-  }
-}
-
-function completeRows(columns: Column[], rows: number): { kept: Uint32Array; dropped: string[] } {
-  const incomplete = new Uint8Array(rows);
-  const gaps = new Map<Column, number>();
-  for (const column of columns) {
-    let count = 0;
-    for (let row = 0; row < rows; row++) {
-      if (!Number.isNaN(column.values.get(row))) continue;
-      incomplete[row] = 1;
-      count++;
-    }
-    if (count > 0) gaps.set(column, count);
-  }
-  const indices = new Uint32Array(rows);
-  let length = 0;
-  for (let row = 0; row < rows; row++) if (!incomplete[row]) indices[length++] = row;
-  const kept = indices.subarray(0, length);
-  if (length === rows) return { kept, dropped: [] };
-
-  const gapsIn = (column: Column): number => gaps.get(column) ?? 0;
-  const worst = [...gaps.keys()].sort((a, b) => gapsIn(b) - gapsIn(a));
-  const where = listed(
-    worst,
-    (column) => `${gapsIn(column).toLocaleString('en-US')} in ${show(column.name)}`,
-  );
-  if (length === 0)
-    throw invalid(`Every row has a missing value (${where}). Leave columns out with --columns.`);
-  const count = (rows - length).toLocaleString('en-US');
-  return { kept, dropped: [`Dropped ${count} of ${counted(rows, 'row')} for missing values (${where}).`] };
-}
-
-function gather(columns: Column[], kept: Uint32Array): Float64Array {
-  const width = columns.length;
-  const data = allocate(kept.length * width);
-  // A block of rows at a time, so that the strided writes stay in cache.
-  for (let start = 0; start < kept.length; start += BLOCK) {
-    const end = Math.min(start + BLOCK, kept.length);
-    columns.forEach(({ values }, j) => {
-      for (let i = start; i < end; i++) data[i * width + j] = values.get(kept[i]);
-    });
-  }
-  return data;
+  const codes = all.map((level) => levels.indexOf(level));
+  const gap = levels.indexOf(MISSING_LEVEL);
+  const get = (row: number): number => {
+    const code = values.get(row);
+    return Number.isNaN(code) ? gap : codes[code];
+  };
+  return { name, kind: 'category', levels, values: { get } };
 }

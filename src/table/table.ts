@@ -1,24 +1,49 @@
 import { invalid } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
-import type { Values } from './values.js';
 
-/** `date` and `time` are numeric, in days. The last three are left out unless they are asked for. */
-export type ColumnKind = 'number' | 'date' | 'time' | 'row-number' | 'text' | 'empty';
+/**
+ * What a column holds. `date` and `time` are numbers of days. A `category` is text that repeats, and `text` is
+ * identifiers or free text. `row-number`, `text` and `empty` columns are left out unless they are asked for.
+ */
+export type ColumnKind = 'number' | 'date' | 'time' | 'category' | 'row-number' | 'text' | 'empty';
 
+/** One column of a table. */
 export interface Column {
   /** Unique in its table. A column that the file does not name is "column 3", by its position. */
   name: string;
+  /** What the column holds. */
   kind: ColumnKind;
-  values: Values;
-  /** Why the values cannot be used. It becomes an error only when the column is selected. */
+  /** The column's numbers, or for a category its codes. */
+  values: {
+    /** The value in a row, counted from 0. It is NaN where the cell is missing. */
+    get(row: number): number;
+  };
+  /** For a category, and for text that can be one on request, the text of each code, sorted by UTF-16 code unit. */
+  levels?: string[];
+  /** Each row's text as the file has it, without blanks around it. Only the `verbatim` option keeps it. */
+  cells?: string[];
+  /** Why the column cannot be used. It becomes an error only when the column is selected. */
   problem?: string;
-  /** What to tell whoever selects the column. */
+  /** What was assumed about the column. A selection that has the column repeats it. */
   note?: string;
+  /** @internal Why a category cannot stand where numbers are needed. */
+  notNumeric?: string;
+  /** @internal Whether a category is numbers with a few words among them. */
+  mixed?: boolean;
+  /** @internal Why text is not a category. */
+  unfit?: Unfit;
+  /** @internal A row's text, or '' if it is empty or declared missing. Absent if there was too much to keep. */
+  textOf?: (row: number) => string;
 }
 
+/** @internal */
+export type Unfit = 'distinct' | 'many' | 'long';
+
+/** A file's rows and columns, as `readTable` gives them. */
 export interface Table {
-  /** Data rows, with those that have missing values. Empty rows do not count. */
+  /** The number of data rows, with those that have missing values. Empty rows do not count. */
   rows: number;
+  /** The columns, in the file's order. */
   columns: Column[];
   /** Whether the names come from the file. */
   hasHeader: boolean;
@@ -43,4 +68,10 @@ export function checkSize(rows: number, columns: number): void {
 
 function tooLarge(limit: number, noun: string): Error {
   return invalid(`The table has more than ${counted(limit, noun)}, which is the limit.`);
+}
+
+/** The first few of `items`, and how many more there are. */
+export function listed(items: readonly string[], most = 20): string {
+  const more = items.length > most ? ` and ${(items.length - most).toLocaleString('en-US')} more` : '';
+  return items.slice(0, most).join(', ') + more;
 }

@@ -10,9 +10,12 @@ export async function* inChunks(content, size) {
 }
 
 /** The selection, with its points as plain `rows`. */
-export async function load(content, { columns, target, ...options } = {}) {
+export async function load(
+  content,
+  { columns, target, targets, exposure, text = 'leaveOut', ...options } = {},
+) {
   const table = await readTable(bytes(content), options);
-  const selection = selectColumns(table, { columns, target });
+  const selection = selectColumns(table, { columns, target, targets, exposure, text });
   const { data, shape } = selection.points;
   const rows = Array.from({ length: shape[0] }, (_, i) => [
     ...data.subarray(i * shape[1], (i + 1) * shape[1]),
