@@ -72,6 +72,11 @@ export interface RunOptions extends TaskOptions {
 const GPU_WORK = 1e10;
 
 const KINDS = is.oneOf('auto', 'webgpu', 'wasm', 'reference');
+export const MOST_THREADS = 256;
+export const THREADS = is.number(
+  `a whole number from 1 to ${MOST_THREADS}`,
+  (n) => Number.isInteger(n) && n >= 1 && n <= MOST_THREADS,
+);
 const selectors = new WeakMap<object, Selector>();
 
 export const RUN_OPTIONS: Constraints<RunOptions> = {
@@ -190,7 +195,7 @@ export async function createBackend(options: BackendOptions): Promise<BackendHan
     {
       kind: KINDS,
       device: is.objectWith('createComputePipeline', 'a GPUDevice'),
-      threads: is.number('a whole number from 1 to 256', (n) => Number.isInteger(n) && n >= 1 && n <= 256),
+      threads: THREADS,
       memoryLimit: is.positive,
     },
     'createBackend',

@@ -1,7 +1,9 @@
-/** --backend and --precision, and the driver that Dawn is to use. */
-import { PivcholError, type RunOptions } from '../index.js';
+/** --backend, --precision and --threads, and the driver that Dawn is to use. */
+import { availableParallelism } from 'node:os';
+import { MOST_THREADS, THREADS } from '../backends/select.js';
+import { createBackend, PivcholError, type BackendKind, type RunOptions } from '../index.js';
 import { findSwiftShader } from './chrome.js';
-import { choiceFlag } from './flags.js';
+import { choiceFlag, numberFlag } from './flags.js';
 import { hasDriver } from './probe.js';
 
 export const BACKEND_OPTIONS = { backend: { type: 'string' }, precision: { type: 'string' } } as const;
@@ -15,6 +17,28 @@ export function backendFlags(flags: { backend?: string; precision?: string }): R
   if (backend === 'webgpu') ensureDriver();
   // `auto` would come to the same choice, but only after Dawn had printed its warnings.
   return { backend: backend === 'auto' && !hasDriver() ? 'wasm' : backend, precision };
+}
+
+export const THREADS_OPTION = { threads: { type: 'string' } } as const;
+export const THREADS_HELP =
+  '  --threads N         how many threads work on the CPU (default: one for each core)';
+
+export function threadsFlag(flags: { threads?: string }): number {
+  return numberFlag('--threads', flags.threads, THREADS) ?? Math.min(availableParallelism(), MOST_THREADS);
+}
+
+/** Runs `work` where `backendFlags` said, on this many threads. */
+export async function withThreads(
+  { backend: kind, precision }: RunOptions,
+  threads: number,
+  work: (options: RunOptions) => Promise<void>,
+): Promise<void> {
+  const backend = await createBackend({ kind: kind as BackendKind, threads });
+  try {
+    await work({ backend, precision });
+  } finally {
+    backend.dispose();
+  }
 }
 
 /** Where there is no GPU and the user has chosen no driver, points Dawn at an installed Chrome's SwiftShader. */

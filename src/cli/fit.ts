@@ -1,125 +1,117 @@
-import { describeBackend } from '../check/index.js';
 import { invalid } from '../core/errors.js';
-import * as is from '../core/constraints.js';
-import { RULE_NAMES } from '../factor/pivoting.js';
-import { METHOD_NAMES } from '../gp/model.js';
-import type { GaussianProcess } from '../index.js';
-import { selectColumns, type Selection } from '../table/index.js';
-import { BACKEND_HELP, BACKEND_OPTIONS, backendFlags } from './backend.js';
-import { choiceFlag, numberFlag, parse, type Command } from './flags.js';
-import { formatFields, formatShape, rounded } from './format.js';
-import { fitWithHoldout, type HeldOut } from './holdout.js';
-import { columnsOf, INPUT_HELP, INPUT_OPTIONS, readInput } from './input.js';
-import { KERNEL_HELP, kernelFlags } from './kernel.js';
-import { prepareOutput, print } from './output.js';
-import { inFlags, inTableRows, note, showProgress } from './terminal.js';
+import { MOST_ROWS as MOST_DENSE_ROWS } from '../gp/methods/exact/dense.js';
+import type { FitOptions, Model } from '../index.js';
+import { assess, scoresOf } from './assess.js';
+import { backendFlags, threadsFlag, withThreads } from './backend.js';
+import { someRows } from './data.js';
+import { checkFlagsSuit, FIT_FLAGS, FIT_HELP, fitOptionsOf, holdoutOf } from './fit-flags.js';
+import { parse, type Command } from './flags.js';
+import { split } from './holdout.js';
+import { readInput } from './input.js';
+import { kernelFlags, suitsWidth } from './kernel.js';
+import { KINDS } from './kinds/index.js';
+import { isSameFile, prepareOutput, print } from './output.js';
+import { poseProblem, type Problem } from './problem.js';
+import { relevance } from './relevance.js';
+import { summarize, type Findings } from './summary.js';
+import { inFlags, inTableTerms, inTermsOf, note, showProgress } from './terminal.js';
 
-const OPTIONS = {
-  target: { type: 'string' },
-  out: { type: 'string' },
-  kernel: { type: 'string' },
-  noise: { type: 'string' },
-  'no-optimize': { type: 'boolean' },
-  method: { type: 'string' },
-  neighbours: { type: 'string' },
-  rank: { type: 'string' },
-  pivoting: { type: 'string' },
-  holdout: { type: 'string' },
-  seed: { type: 'string' },
-  json: { type: 'boolean' },
-  ...BACKEND_OPTIONS,
-  ...INPUT_OPTIONS,
-} as const;
+/** The intervals that a report checks. A summary needs only the last. */
+const LEVELS = [0.2, 0.4, 0.6, 0.8, 0.95];
+/** Past a dense model's size, the exact method solves for variances a batch at a time, at the cost of a fit for each. */
+const EXACT_COVERAGE_ROWS = 64;
 
-const SHARE = is.number('at least 0 and below 1', (value) => value >= 0 && value < 1);
-
-const HELP = `Usage: pivchol fit FILE --target COLUMN --out MODEL [flags]
-
-Fits a Gaussian process, and reports its hyperparameters and its error on held-out rows.
-Those rows are then added, so the model uses them all. Values are in the table's units.
-  --target COLUMN     the column to predict, by name or by number from 1
-  --out MODEL         save the model, for pivchol predict
-  --kernel KERNEL     ${KERNEL_HELP}
-                      (default: matern52 and a rough term, with lengthscales for each column)
-  --noise V           the variance of the noise, held fixed (default: fitted)
-  --no-optimize       keep the kernel's values as they are given
-  --method NAME       auto, ${METHOD_NAMES.join(', ')} (default: auto, or lowRank with --rank or --pivoting)
-  --neighbours N      how many rows a prediction conditions on (default: 32 or 64)
-  --rank N            the most inducing points, or the preconditioner's rank (default: as needed)
-  --pivoting RULE     target, ${RULE_NAMES.join(', ')}
-                      (default: target, or trace for --method exact)
-  --holdout SHARE     the share of rows held out, up to 10,000 rows; 0 for none (default: 0.1)
-  --seed N            for the held-out rows and the pivots (default: 0)
-${BACKEND_HELP}
-  --json              print the report as JSON
-
-${INPUT_HELP}`;
-
-export const fit: Command = { summary: 'fit a Gaussian process to a table', help: HELP, run };
+export const fit: Command = { summary: 'fit a Gaussian process to a table', help: FIT_HELP, run };
 
 async function run(args: string[]): Promise<void> {
-  const { flags, files } = parse('fit', args, OPTIONS, ['FILE']);
-  if (flags.target === undefined) throw invalid('fit needs --target, the column to predict.');
+  const { flags, files } = parse('fit', args, FIT_FLAGS, ['FILE']);
+  const target = flags.target?.at(-1);
+  if (target === undefined) throw invalid('fit needs --target, the column to predict.');
   const kernelWith = flags.kernel === undefined ? undefined : kernelFlags(flags.kernel);
-  const share = numberFlag('--holdout', flags.holdout, SHARE) ?? 0.1;
+  const [share, given, threads] = [holdoutOf(flags), fitOptionsOf(flags), threadsFlag(flags)];
+  const where = backendFlags(flags);
+  const { out, report } = flags;
+  const writeModel = out === undefined ? undefined : prepareOutput(out, files);
+  const writeReport = report === undefined ? undefined : prepareOutput(report, files, '--report');
+  if (out && report && isSameFile(out, report)) throw invalid('--out and --report name the same file.');
+
+  const isJson = flags.kernel?.trimStart().startsWith('{');
+  const readsText = (numeric: number): boolean =>
+    !(isJson && kernelWith && suitsWidth(kernelWith(1), numeric));
+  const problem = poseProblem(await readInput(files[0], flags), { ...flags, target }, readsText);
+  const { kind, names, numeric, geographic } = problem;
+  checkFlagsSuit(kind, flags);
+  if (flags.target?.length !== 1) note('Only the last --target counts. For several, write --target a,b.');
+  note(...problem.notes);
+  const categories = [...names.inputs.keys()].slice(numeric);
   const options = {
-    noise: numberFlag('--noise', flags.noise, is.positive),
-    optimize: flags['no-optimize'] ? false : flags.noise === undefined || ('kernel' as const),
-    method: choiceFlag('--method', flags.method, ['auto', ...METHOD_NAMES]),
-    neighbours: numberFlag('--neighbours', flags.neighbours, is.wholeNumber(1)),
-    rank: numberFlag('--rank', flags.rank, is.count),
-    pivoting: choiceFlag('--pivoting', flags.pivoting, ['target', ...RULE_NAMES]),
-    seed: numberFlag('--seed', flags.seed, is.seed),
-    ...backendFlags(flags),
-    onProgress: showProgress,
+    ...given,
+    names,
+    categories,
+    geographic,
+    kernel: kernelWith?.(names.inputs.map(() => 1)),
   };
-  const write = flags.out === undefined ? undefined : prepareOutput(flags.out, files);
 
-  const choice = { columns: columnsOf(flags), target: flags.target };
-  const selection = selectColumns(await readInput(files[0], flags), choice) as Required<Selection>;
-  const { points, names, target, kept } = selection;
-  note(...selection.notes);
-  const { gp, heldOut, order } = await fitWithHoldout(points, target.values, share, {
-    ...options,
-    kernel: kernelWith?.(names.map(() => 1)),
-    names: { inputs: names, target: target.name },
+  await withThreads(where, threads, async (place) => {
+    const levels = writeReport ? LEVELS : LEVELS.slice(-1);
+    const findings = await study(problem, share, levels, { ...options, ...place, onProgress: showProgress });
+    await writeModel?.([await findings.model.save()]);
+    await print(flags.json ? JSON.stringify(fieldsOf(findings)) : summarize(findings));
+    note(...findings.warnings.map((warning) => `Warning: ${warning}`));
+    if (writeReport)
+      await writeReport([await (await import('./report/page.js')).reportPage(findings, files[0])]);
+    findings.model.dispose();
   });
-  try {
-    await write?.([await gp.save()]);
-  } finally {
-    gp.dispose();
-  }
-
-  const { method, rank, kernel, noise, mean, logLikelihood, backend } = gp;
-  const warnings = gp.warnings.map((warning) => inFlags(inTableRows(warning, (row) => kept[order[row]])));
-  const [rows, columns] = points.shape;
-  const data = { rows, columns, inputs: names, target: target.name };
-  const report = { ...data, method, rank, kernel, noise, mean, logLikelihood, heldOut, warnings, backend };
-  await print(flags.json ? JSON.stringify(report) : summarize(selection, gp, heldOut));
-  note(...warnings.map((warning) => `Warning: ${warning}`));
-  if (!write) note('The model was not saved; give --out MODEL to keep it.');
+  if (!writeModel) note('The model was not saved; give --out MODEL to keep it.');
 }
 
-function summarize(selection: Required<Selection>, gp: GaussianProcess, heldOut: HeldOut | null): string {
-  const { lower, upper } = gp.logLikelihood;
-  const noise = gp.noise as number;
-  // It stays JSON, so that it can be given back to --kernel.
-  const kernel = JSON.stringify(gp.kernel, (_, value: unknown) =>
-    typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value,
+/** Fits a model to most of the rows, measures it on the rest, and then adds those. */
+async function study(
+  problem: Problem,
+  share: number,
+  levels: number[],
+  options: FitOptions,
+): Promise<Findings> {
+  const [{ data, kept, names }, kind, { onProgress, seed }] = [problem, KINDS[problem.kind], options];
+  const rows = split(data, share, seed);
+  const on = <T>(own: Uint32Array, work: Promise<T>): Promise<T> =>
+    inTermsOf(names, (row) => kept[own[row]], work);
+
+  const [training, held] =
+    rows.held.length > 0 ? [rows.training, rows.held].map((own) => someRows(data, own)) : [data];
+  const model: Model = await on(rows.training, kind.fit(training, options));
+  const isSlow = options.method === 'exact' && rows.training.length > MOST_DENSE_ROWS;
+  const checks = { levels, coverageRows: isSlow ? EXACT_COVERAGE_ROWS : Infinity, onProgress };
+  const assessment = held && (await on(rows.held, assess(model, training, held, checks)));
+  if (held) await on(rows.held, kind.update(model, held, { onProgress }));
+  const relevant = await relevance(model, data.x, { seed, onProgress });
+
+  const order = new Uint32Array(kept.length);
+  order.set(rows.training);
+  order.set(rows.held, rows.training.length);
+  const warnings = model.warnings.map((warning) =>
+    inFlags(inTableTerms(warning, (row) => kept[order[row]], names)),
   );
-  const error = heldOut
-    ? `${rounded(heldOut.rmse)} on ${heldOut.rows.toLocaleString('en-US')} of the rows ` +
-      `(the mean alone gives ${rounded(heldOut.baselineRmse)})`
-    : 'not measured: no rows were held out';
-  return formatFields([
-    ['Points', formatShape(selection.points.shape, selection.names)],
-    ['Target', selection.target.name],
-    ['Method', `${gp.method}, rank ${gp.rank}`],
-    ['Kernel', kernel],
-    ['Noise', `${rounded(noise)} (standard deviation ${rounded(Math.sqrt(noise))})`],
-    ['Mean', rounded(gp.mean)],
-    ['Log likelihood', `from ${lower.toFixed(1)} to ${upper.toFixed(1)}`],
-    ['Held-out RMSE', error],
-    ['Backend', `${describeBackend(gp.backend)}, ${gp.backend.precision}`],
-  ]);
+  return { problem, model, assessment, levels, relevance: relevant, warnings, isSlow };
+}
+
+/** What --json prints. `columns` and `inputs` are the numeric columns, and `categories` has the rest. */
+function fieldsOf({ problem, model, assessment, relevance, warnings }: Findings): object {
+  const { data, names, numeric, geographic, dropped } = problem;
+  const named = (columns: number[]): string[] => columns.map((j) => names.inputs[j]);
+  return {
+    kind: model.kind,
+    rows: data.x.shape[0],
+    droppedRows: dropped,
+    columns: numeric,
+    inputs: names.inputs.slice(0, numeric),
+    categories: names.inputs.map((name, j) => ({ name, levels: names.levels?.[j] })).slice(numeric),
+    geographic: geographic && named(geographic),
+    target: names.target,
+    ...KINDS[model.kind].fields(model),
+    heldOut: assessment ? scoresOf(model, assessment) : null,
+    relevance: relevance.map(({ columns, value }) => ({ columns: named(columns), value })),
+    warnings,
+    backend: model.backend,
+  };
 }

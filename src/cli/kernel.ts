@@ -2,6 +2,7 @@
 import { invalid, messageOf } from '../core/errors.js';
 import { positive } from '../core/constraints.js';
 import { namedKernels, readKernel, type Kernel } from '../kernels/kernel.js';
+import { readKernelFor } from '../kernels/structure.js';
 import { choiceFlag, numberFlag } from './flags.js';
 
 type Lengthscale = number | number[];
@@ -37,6 +38,15 @@ export function kernelFlags(text: string, lengthscales?: string): (fallback: Len
   }
   return (fallback) =>
     readKernel({ ...named, lengthscale: given?.length === 1 ? given[0] : (given ?? fallback) });
+}
+
+/** Whether a kernel's lists and dims suit this many columns. */
+export function suitsWidth(kernel: Kernel, columns: number): boolean {
+  try {
+    return Boolean(readKernelFor(kernel, columns));
+  } catch {
+    return false;
+  }
 }
 
 function fromJson(text: string): Kernel {

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { open, rename, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { invalid, messageOf } from '../core/errors.js';
 import { clearProgress } from './terminal.js';
 
@@ -34,34 +34,40 @@ export function print(text: string): Promise<void> {
 }
 
 /** Checks now that `path` can be written and is none of the `inputs`, so that no work is done in vain. */
-export function prepareOutput(path: string, inputs: string[]): Writer {
-  if (path === '' || path === '-') throw invalid('--out needs the name of a file.');
+export function prepareOutput(path: string, inputs: string[], flag = '--out'): Writer {
+  if (path === '' || path === '-') throw invalid(`${flag} needs the name of a file.`);
   const refusal = (error: unknown): Error => {
     const cause = CAUSES.get((error as NodeJS.ErrnoException).code ?? '') ?? messageOf(error);
     return invalid(`Cannot write ${JSON.stringify(path)}: ${cause}.`);
   };
   try {
-    const write = writerFor(path, inputs);
+    const write = writerFor(path, inputs, flag);
     return (chunks) => write(chunks).catch((error: unknown) => Promise.reject(refusal(error)));
   } catch (error) {
     throw refusal(error);
   }
 }
 
-function writerFor(path: string, inputs: string[]): Writer {
+function writerFor(path: string, inputs: string[], flag: string): Writer {
   const old = fs.statSync(path, { throwIfNoEntry: false });
   if (old?.isDirectory() || /[\\/]$/.test(path)) throw new Error('it is a directory');
   if (old) fs.accessSync(path, fs.constants.W_OK);
   // A device or a pipe has no contents to protect, and a rename would remove it.
   if (old && !old.isFile()) return (chunks) => writeFile(path, chunks);
   if (old && inputs.some((input) => identity(input) === identity(path)))
-    throw new Error('it is an input, and --out would overwrite it');
+    throw new Error(`it is an input, and ${flag} would overwrite it`);
   // A symbolic link stays a link.
   const target = old ? fs.realpathSync(path) : path;
   const temporary = join(dirname(target), `.pivchol-${randomUUID()}.tmp`);
   fs.writeFileSync(temporary, '', { flag: 'wx' });
   fs.rmSync(temporary);
   return (chunks) => replace(target, temporary, chunks, old?.mode);
+}
+
+/** Whether two paths that `prepareOutput` has accepted lead to one file, which may not exist yet. */
+export function isSameFile(...paths: [string, string]): boolean {
+  const [a, b] = paths.map((path) => identity(path) ?? join(fs.realpathSync(dirname(path)), basename(path)));
+  return a === b;
 }
 
 /** The same for every name of one file. An input that cannot be opened is reported when it is read. */

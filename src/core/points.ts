@@ -43,11 +43,11 @@ export function copyPoints(
   return matrix;
 }
 
-/** Points that must have the columns of those that a factor or model was built on. There may be none. */
-export function readQueries(value: unknown, name: string, columns: number): Matrix {
+/** Points that must have the columns of those that a factor or model was built on, or else `fewer`. There may be none. */
+export function readQueries(value: unknown, name: string, columns: number, fewer = columns): Matrix {
   const matrix = readPoints(value, name, { allowEmpty: true });
   if (matrix.shape[0] === 0) return zeros(0, columns);
-  if (matrix.shape[1] === columns) return matrix;
+  if (matrix.shape[1] === columns || matrix.shape[1] === fewer) return matrix;
   const hint = matrix.shape[1] === 1 ? ' A flat array is N points in 1-D; write one point as [[…]].' : '';
   throw invalid(`${name} has ${matrix.shape[1]} columns, but it must have ${columns}.${hint}`);
 }

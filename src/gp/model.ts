@@ -213,6 +213,8 @@ export interface FittedModel extends Readonly<EncodingOptions>, Disposable {
   readonly kind: 'regression' | 'classifier' | 'counts' | 'outputs';
   /** Reasons to doubt the model, as sentences to show a user. It is empty if none was found. */
   readonly warnings: string[];
+  /** How many columns a point has. */
+  readonly columns: number;
   /** The names that the fit was given, if any. */
   readonly names?: Names;
   /** Where the work ran, and in what precision. */

@@ -1,7 +1,8 @@
 /** What every kind of model does alike: one call at a time, a move to the CPU if a GPU fails, draws, saving and disposal. */
 import { CallQueue, withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
-import type { Matrix } from '../core/matrix.js';
+import { show } from '../core/errors.js';
+import { paste, zeros, type Matrix } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
 import { checkSize, readQueries } from '../core/points.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../core/task.js';
@@ -10,6 +11,9 @@ import { encodeModel } from './file/model-file.js';
 import type { Latent } from './latent.js';
 import type { FittedModel, SampleOptions } from './model.js';
 import type { ModelState } from './state.js';
+
+/** No level of a category has this code. */
+const UNKNOWN_CODE = -1;
 
 /** The plain data among a model's members. */
 export type Fields<Model> = {
@@ -21,8 +25,9 @@ export function commonFields({
   parts: [{ posterior, encoding }],
   names,
 }: ModelState): Omit<Fields<FittedModel>, 'kind' | 'warnings'> {
-  const { categories, geographic } = structuredClone(encoding.fields);
+  const { columns, categories, geographic } = structuredClone(encoding.fields);
   return {
+    columns,
     backend: posterior.engine.report(),
     names: structuredClone(names),
     ...(categories?.length && { categories }),
@@ -35,6 +40,8 @@ export class Session<State extends ModelState> {
   private readonly disposal = new AbortController();
   private readonly random = new Random(0);
   private handle?: object;
+  /** Warnings about the calls, and not about the model. */
+  private remarks: string[] = [];
 
   constructor(
     public state: State,
@@ -52,9 +59,25 @@ export class Session<State extends ModelState> {
     return withSymbolDispose(Object.assign(handle, this.summarize(this.state))) as Model;
   }
 
+  /**
+   * Points may lack a model's last columns if those are categories with levels. That is where `pivchol fit` puts a table's
+   * text, so a program that gives its model only the table's numbers still gets answers.
+   */
   read(x: unknown): Matrix {
-    const [{ encoding }] = this.state.parts;
-    const points = readQueries(x, 'x', encoding.fields.columns);
+    const { parts, names } = this.state;
+    const [{ encoding }, levels] = [parts[0], names?.levels ?? []];
+    const { columns, categories } = encoding.fields;
+    const numeric = levels.findLastIndex((own, j) => !own || !categories?.includes(j)) + 1;
+    let points = readQueries(x, 'x', columns, numeric);
+    if (points.shape[1] < columns) {
+      const [given, lacking] = [points, names?.inputs.slice(numeric).map(show).join(', ')];
+      points = zeros(given.shape[0], columns);
+      points.data.fill(UNKNOWN_CODE);
+      paste(given, points, 0, 0);
+      this.remarks = [
+        `some points lacked the categories ${lacking}, and were taken to have levels that the fit did not see.`,
+      ];
+    }
     encoding.check(points);
     return points;
   }
@@ -63,7 +86,7 @@ export class Session<State extends ModelState> {
   call<T>(options: TaskOptions, work: (state: State, task: Task) => Promise<T>): Promise<T> {
     return this.calls.add(async () => {
       const result = await this.run(options, work);
-      Object.assign(this.handle ?? {}, { warnings: this.warningsOf(this.state) });
+      this.warn();
       return result;
     });
   }
@@ -108,6 +131,11 @@ export class Session<State extends ModelState> {
     this.release();
     this.state = state;
     Object.assign(this.handle ?? {}, this.summarize(state));
+    this.warn();
+  }
+
+  private warn(): void {
+    Object.assign(this.handle ?? {}, { warnings: [...this.warningsOf(this.state), ...this.remarks] });
   }
 
   /**

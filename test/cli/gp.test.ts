@@ -27,9 +27,12 @@ beforeAll(() => {
 test('fit reports the hyperparameters and a held-out error', () => {
   const number = expect.any(Number);
   expect(report).toEqual({
+    kind: 'regression',
     rows: 150,
+    droppedRows: 0,
     columns: 2,
     inputs: ['Depth', 'Tilt'],
+    categories: [],
     target: 'Yield',
     method: 'exact',
     rank: number,
@@ -43,12 +46,23 @@ test('fit reports the hyperparameters and a held-out error', () => {
     noise: number,
     mean: number,
     logLikelihood: { lower: number, upper: number, estimate: number },
-    heldOut: { rows: 15, rmse: number, baselineRmse: number },
+    heldOut: { rows: 15, rmse: number, baselineRmse: number, coverage: number, coverageRows: 15 },
+    relevance: [
+      { columns: ['Depth'], value: number },
+      { columns: ['Tilt'], value: number },
+    ],
     warnings: expect.any(Array),
     backend: expect.objectContaining({ kind: 'wasm' }),
   });
   expect(report.heldOut.rmse).toBeLessThan(0.15);
   expect(report.heldOut.baselineRmse).toBeGreaterThan(2);
+});
+
+test("a column's relevance is the root of its share of a sum's variance", () => {
+  const spread = (values) =>
+    Math.sqrt(values.reduce((sum, a) => sum + values.reduce((own, b) => own + (a - b) ** 2, 0), 0));
+  const parts = [x.map(([a]) => truth(a, 0)), x.map(([, b]) => b)].map(spread);
+  report.relevance.forEach(({ value }, j) => expect(value).toBeCloseTo(parts[j] / Math.hypot(...parts), 1));
 });
 
 test('predict matches columns by name, and keeps one row for each row', () => {
@@ -80,7 +94,7 @@ test('the saved model has every row, the held-out ones too', async () => {
 test('--no-optimize keeps a kernel, and warnings name flags', () => {
   const flags = '--kernel {"type":"rbf","lengthscale":2} --noise 1e-3 --no-optimize --rank 3 --holdout 0';
   const { stdout, stderr } = cli.run(`fit train.csv --target Yield ${flags}`);
-  expect(stdout).toContain('{"type":"rbf","lengthscale":2,"variance":1}');
+  expect(stdout).toContain('rbf (lengthscale 2, variance 1)');
   expect(stdout).toContain('no rows were held out');
   expect(stderr).toMatch(/Warning: rank 3 is too low.*--method exact/);
 });

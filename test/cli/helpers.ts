@@ -3,6 +3,7 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import Papa from 'papaparse';
 import { afterAll, expect } from 'vitest';
 
 const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
@@ -52,4 +53,13 @@ export function preload(script) {
 
 export function csv(...rows) {
   return rows.map((row) => `${row}\n`).join('');
+}
+
+/** The columns of a CSV that a command wrote, by name. */
+export function columnsOf({ status, stdout, stderr }) {
+  expect(status, stderr).toBe(0);
+  const [names, ...rows] = Papa.parse(stdout.trimEnd(), { delimiter: ',' }).data;
+  const cell = (text) =>
+    text === 'NaN' || (text !== '' && Number.isFinite(Number(text))) ? Number(text) : text;
+  return Object.fromEntries(names.map((name, j) => [name, rows.map((row) => cell(row[j]))]));
 }

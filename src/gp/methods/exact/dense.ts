@@ -37,7 +37,7 @@ import { withPivots } from '../pivots.js';
 import { ExactBase, sensitivityOf, type ExactState } from './state.js';
 
 /** At this size the factor takes 38 MB and about a second. */
-const MOST_ROWS = 3072;
+export const MOST_ROWS = 3072;
 /** Draws follow the posterior's correlations up to this many columns. */
 const SAMPLING_RANK = 4096;
 const { unit: UNIT, indefinite: INDEFINITE } = ROUNDING.f64;

@@ -1,0 +1,99 @@
+/** What the report's charts share: sizes, colours, axes and legends. */
+import * as Plot from '@observablehq/plot';
+import { rounded } from '../format.js';
+import type { Problem } from '../problem.js';
+import { document, element, type Child } from './html.js';
+
+export const ACCENT = 'var(--accent)';
+/** Observable's ten colours for categories. */
+export const PALETTE = Plot.scale({ color: { type: 'categorical', domain: [...Array(10).keys()] } })
+  .range as string[];
+
+/** A chart is drawn for a phone's width, and a wide one again for a desktop's. */
+const [NARROW, WIDE] = [340, 1040];
+/** The spreadsheet's day number of 1970-01-01. */
+const [EPOCH, DAY] = [25_569, 86_400_000];
+
+export function chart(caption: string, options: Plot.PlotOptions, ...below: Child[]): HTMLElement {
+  return element('figure', element('figcaption', caption), drawn(caption, options), ...below);
+}
+
+export function wideChart(caption: string, options: Plot.PlotOptions, ...below: Child[]): HTMLElement {
+  const [narrow, wide] = [drawn(caption, options), drawn(caption, { ...options, width: WIDE, height: 380 })];
+  const both = [element('div.on-phone', narrow), element('div.on-desktop', wide)];
+  return element('figure.wide', element('figcaption', caption), ...both, ...below);
+}
+
+function drawn(caption: string, { x, y, ...options }: Plot.PlotOptions): Element {
+  const sizes = { width: NARROW, height: 260, marginTop: 26, marginBottom: 38, marginLeft: 52 };
+  const axes = { x: { tickSpacing: 70, ...x }, y: { grid: true, ...y } };
+  return Plot.plot({ document, ariaLabel: caption, ...sizes, ...axes, ...options });
+}
+
+export function legend(entries: [colour: string, label: string][]): HTMLElement {
+  const items = entries.map(([colour, label]) => {
+    const swatch = element('i');
+    swatch.setAttribute('style', `background:${colour}`);
+    return element('span', swatch, label);
+  });
+  return element('div.legend', ...items);
+}
+
+/** A strip of colours for the bands between `thresholds`. */
+export function ramp(colours: string[], thresholds: number[]): Element {
+  const every = Math.ceil(thresholds.length / 6);
+  return drawn('The scale of colours', {
+    height: 44,
+    marginTop: 8,
+    marginBottom: 24,
+    x: {
+      domain: [0, colours.length],
+      ticks: [...thresholds.keys()].filter((k) => k % every === 0).map((k) => k + 1),
+      tickFormat: (k: number) => rounded(thresholds[k - 1]),
+      label: null,
+    },
+    y: { axis: null, grid: false },
+    marks: [Plot.rect(colours, { x1: (_, k) => k, x2: (_, k) => k + 1, fill: (colour) => colour })],
+  });
+}
+
+/** The axis of an input column, and where its values go on it. */
+export function axisOf({ names, kinds }: Problem, j: number): [Plot.ScaleOptions, (value: number) => number] {
+  const label = shortened(names.inputs[j], 40);
+  return kinds[j] === 'date'
+    ? [{ label, type: 'utc' }, (days) => (days - EPOCH) * DAY]
+    : [{ label, tickFormat: tick }, (value) => value];
+}
+
+/** With no separator, which would spoil a year, and short enough for a margin. */
+export function tick(value: number): string {
+  const size = Math.abs(value);
+  const exact = Number(value.toPrecision(12));
+  return size >= 1e6 || (size > 0 && size < 1e-4) ? exact.toExponential().replace('e+', 'e') : String(exact);
+}
+
+export function shortened(text: string, most: number): string {
+  const characters = [...text.replace(/\s+/g, ' ')];
+  return characters.length > most ? `${characters.slice(0, most - 1).join('')}…` : characters.join('');
+}
+
+/** An axis of names. They go by their places, so that two that are cut alike stay apart. */
+export function namedAxis(names: readonly string[]): { axis: Plot.ScaleOptions; margin: number } {
+  const short = names.map((name) => shortened(name, 20));
+  const margin = 16 + 6.2 * Math.max(3, ...short.map(({ length }) => length));
+  return {
+    axis: {
+      domain: [...names.keys()],
+      tickFormat: (k: number) => short[k],
+      label: null,
+      grid: false,
+    } as Plot.ScaleOptions,
+    margin,
+  };
+}
+
+/** At most `most` of the numbers below `count`, evenly spread. */
+export function thinned(count: number, most: number): number[] {
+  const kept = Math.min(count, most);
+  return Array.from({ length: kept }, (_, k) => Math.floor((k * count) / kept));
+}
