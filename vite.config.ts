@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { SlowestFirst } from './scripts/slowest-first.js';
 import { wasm, wgsl } from './scripts/vite-plugins.js';
 
 /** Every backend's entry is backend.ts, so its chunk takes the name of its folder. */
@@ -44,6 +45,7 @@ export default defineConfig({
     pool: 'forks',
     // The default leaves a core free, which on two cores is half of them.
     maxWorkers: 2,
+    sequence: { sequencer: SlowestFirst },
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },
