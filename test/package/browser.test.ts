@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser, serve } from '../../scripts/browser.js';
 import { UserProject } from '../../scripts/user-project.js';
-import { examples, page as documentation } from './examples.ts';
+import { examples, page as documentation } from './manual.ts';
 
 /** Every WebAssembly module starts with these bytes. */
 const WASM_MAGIC = /0061736d/;

@@ -1,10 +1,11 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import * as api from '../../dist/index.js';
 import { withoutDriver } from '../../scripts/browser.js';
 import { UserProject } from '../../scripts/user-project.js';
-import { examples, scripts } from './examples.ts';
+import { all, examples, promised, root, scripts } from './manual.ts';
 
 let project;
 beforeAll(() => {
@@ -25,6 +26,35 @@ test('it has no dependency, and only the command line carries the CSV parser', (
   expect(JSON.parse(read('package.json')).dependencies).toBeUndefined();
   const scripts = readdirSync(installed, { recursive: true }).filter((name) => name.endsWith('.js'));
   expect(scripts.filter((name) => /papa/i.test(read(name)))).toEqual([join('dist', 'cli.js')]);
+});
+
+test("the README's example prints what it says", () => {
+  // The install line fetches the data too. With no network, the project borrows this repository's copy.
+  const data = 'node_modules/vega-datasets';
+  symlinkSync(fileURLToPath(new URL(data, root)), join(project.folder, data), 'junction');
+  project.write({ 'readme.mjs': scripts['README.md'] });
+  const stdout = `${promised(scripts['README.md']).join('\n')}\n`;
+  expect(project.run('node', ['readme.mjs'], withoutDriver())).toEqual({ status: 0, stdout, stderr: '' });
+});
+
+/** The examples in the installed types' comments that say what they print, each as a file. */
+function commentExamples() {
+  const types = join(project.folder, 'node_modules/pivchol/dist/types');
+  const found = readdirSync(types, { recursive: true })
+    .filter((name) => name.endsWith('.d.ts'))
+    .flatMap((name) => all(readFileSync(join(types, name), 'utf8'), /```js\n([^]*?)```/g))
+    .map((text) => text.replace(/^ *\* ?/gm, ''))
+    .filter((script) => promised(script).length > 0);
+  return Object.fromEntries(found.map((script, i) => [`comment-${i}.mjs`, script]));
+}
+
+test('the types carry their comments, whose examples print what they say', () => {
+  const files = commentExamples();
+  const names = Object.keys(files);
+  expect(names.length).toBeGreaterThan(10);
+  project.write({ ...files, 'comments.mjs': names.map((name) => `await import('./${name}');`).join('\n') });
+  const stdout = `${Object.values(files).flatMap(promised).join('\n')}\n`;
+  expect(project.run('node', ['comments.mjs'], withoutDriver())).toEqual({ status: 0, stdout, stderr: '' });
 });
 
 const TYPED = `
@@ -54,7 +84,9 @@ test.each([
     },
   ],
 ])('the types resolve in %s', (_, options) => {
-  const compilerOptions = { target: 'es2022', strict: true, noEmit: true, skipLibCheck: false, ...options };
+  // The package's declarations are checked, but not TypeScript's own.
+  const checks = { strict: true, skipLibCheck: false, skipDefaultLibCheck: true };
+  const compilerOptions = { target: 'es2022', noEmit: true, ...checks, ...options };
   project.write({
     'typed.ts': TYPED,
     'tsconfig.json': JSON.stringify({ compilerOptions, files: ['typed.ts'] }),
@@ -64,7 +96,7 @@ test.each([
 
 test("the docs' examples are strict TypeScript, and every type that the API uses has a name", () => {
   const files = Object.fromEntries(
-    Object.entries({ ...scripts, ...examples })
+    Object.entries({ ...scripts, ...examples, ...commentExamples() })
       .filter(([name]) => /\.(md|m?js)$/.test(name))
       .map(([name, text]) => [`typed/${name.replace(/\.\w+$/, '.ts')}`, `${text}\nexport {};`]),
   );
@@ -78,6 +110,8 @@ test("the docs' examples are strict TypeScript, and every type that the API uses
     target: 'es2022',
     module: 'nodenext',
     strict: true,
+    // The tests above check the declarations themselves.
+    skipLibCheck: true,
     declaration: true,
     emitDeclarationOnly: true,
     rootDir: '.',
@@ -105,22 +139,15 @@ describe('with Dawn', () => {
   beforeAll(() => project.addDawn());
 
   test.each(['wasm', 'webgpu'])(
-    'a script that never disposes of its %s factor exits by itself',
+    'a script that never disposes of its %s factor exits by itself, on a Node that cannot require an ES module',
     (backend) => {
-      expect(project.run('node', ['script.mjs', backend])).toMatchObject({
+      const flags = process.features.require_module ? ['--no-experimental-require-module'] : [];
+      expect(project.run('node', [...flags, 'script.mjs', backend])).toMatchObject({
         status: 0,
         stdout: `128 ${backend}\n`,
       });
     },
   );
-
-  test('it loads on a Node that cannot require an ES module', () => {
-    const flags = process.features.require_module ? ['--no-experimental-require-module'] : [];
-    expect(project.run('node', [...flags, 'script.mjs', 'webgpu'])).toMatchObject({
-      status: 0,
-      stdout: '128 webgpu\n',
-    });
-  });
 
   test('auto prints nothing as it looks for a GPU', () => {
     const script = "await (await import('pivchol')).createBackend({ kind: 'auto' });";

@@ -6,6 +6,9 @@ export const pages = ['README.md', ...names.map((name) => `docs/${name}`)];
 export const read = (page) => readFileSync(new URL(page, root), 'utf8');
 export const all = (text, pattern) => Array.from(text.matchAll(pattern), ([, part]) => part);
 
+/** The lines that an example says it prints, each in a comment "// → text". */
+export const promised = (script) => all(script, /\/\/ → (.*)/g);
+
 /** Each page's examples as one script, but for installing.md, whose examples are whole files. */
 export const scripts = Object.fromEntries(
   pages

@@ -1,0 +1,45 @@
+// The programs in examples/, each held to a result that a broken model would not reach.
+import { spawnSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { withoutDriver } from '../../scripts/browser.js';
+import { read, root } from './manual.ts';
+
+/** Each check is given a function that finds the number printed after some words. */
+const CHECKS = {
+  'map.js'(after) {
+    expect(after('RMSE of the map:')).toBeLessThan(after('nearest surveyed height:') / 2);
+    expect(after('95% intervals:')).toBeGreaterThan(88);
+    expect(after('95% intervals:')).toBeLessThan(99);
+  },
+  'forecast.js'(after) {
+    expect(after('RMSE of the forecast:')).toBeLessThan(after('average rise:'));
+  },
+  'optimisation.js'(after) {
+    // The true minimum is 0.398.
+    expect(after('Lowest value found:')).toBeLessThan(0.5);
+    expect(after('evenly spread trials:')).toBeGreaterThan(0.5);
+  },
+  'classifier.js'(after) {
+    expect(after('held-out penguins:')).toBeGreaterThan(90);
+    expect(after('47 × 14.5 mm .* Gentoo')).toBeGreaterThan(95);
+    for (const species of ['Adelie', 'Chinstrap'])
+      expect(after(`44 × 18.5 mm .* ${species}`)).toBeGreaterThan(20);
+  },
+  'nystrom.js'(after) {
+    expect(after('on the features:')).toBeGreaterThan(after('longitude and latitude:') + 10);
+  },
+};
+
+test.each(Object.keys(CHECKS))('%s reaches its result', (name) => {
+  const options = { cwd: root, env: withoutDriver(), encoding: 'utf8', timeout: 110_000 };
+  const { status, stdout, stderr } = spawnSync(process.execPath, [`examples/${name}`], options);
+  expect(status, stderr).toBe(0);
+  CHECKS[name]((words) => Number(new RegExp(`${words} ([\\d.]+)`).exec(stdout)?.[1]));
+});
+
+test('every example is checked, and listed in the manual', () => {
+  const names = readdirSync(new URL('examples', root));
+  expect(names.sort()).toEqual(Object.keys(CHECKS).sort());
+  expect(names.filter((name) => !read('docs/examples.md').includes(`examples/${name})`))).toEqual([]);
+});
