@@ -191,3 +191,14 @@ export function roundingWarnings(precision: Precision, error: number): string[] 
       : "Raise the noise, lower the kernel's variance or, for a dot-product kernel, centre the points";
   return [`the noise is too small beside the kernel for ${precision}: ${describeError(error)}. ${remedy}.`];
 }
+
+/**
+ * A fitted kernel is only a means to good chances or rates, and those barely feel a variance that is so far below the
+ * stand-ins' noise. `auto` takes such a factor unless left-out rows clearly prefer neighbours.
+ */
+export function isEnoughForStandIns(
+  { standsIn, trained, settings }: { standsIn?: boolean; trained?: boolean; settings: { method: string } },
+  unexplainedOverNoise: number,
+): boolean {
+  return Boolean(standsIn && trained) && settings.method === 'auto' && unexplainedOverNoise <= 0.15;
+}

@@ -3,11 +3,16 @@ import type { Task } from '../../core/task.js';
 import { total } from '../../linalg/vector.js';
 import { evenly } from '../../neighbours/layout.js';
 import { Geometry } from '../../neighbours/metric.js';
-import { ALLOWED_ERROR, HIGHEST_RANK, truncationError, USUAL_RANK } from '../accuracy.js';
+import {
+  ALLOWED_ERROR,
+  HIGHEST_RANK,
+  isEnoughForStandIns,
+  truncationError,
+  USUAL_RANK,
+} from '../accuracy.js';
 import { isBetter, judgesAt } from './contest.js';
 import { exact, solvesDensely } from './exact/index.js';
 import { conditionOnLowRank } from './low-rank/index.js';
-import { isEnoughForStandIns } from './low-rank/posterior.js';
 import type { Conditioned, Context, Observations } from './method.js';
 import { conditionOnNeighbours } from './neighbours/index.js';
 import { plainPredictor, SMALL, withoutRows } from './neighbours/predictor.js';

@@ -21,6 +21,7 @@ import type { BufferTarget, ResidentPredictor } from '../../../operators/residen
 import { ROUNDING } from '../../../operators/rounding.js';
 import {
   ALLOWED_ERROR,
+  isEnoughForStandIns,
   describeError,
   firstEngine,
   HIGHEST_RANK,
@@ -55,17 +56,6 @@ import { bindTo, writeState, type LowRankState } from './state.js';
 const SAMPLING_RANK = 2048;
 /** Every row's leverage costs as much as the fit. Past so many rows, few have any, and the misfits pick the suspects. */
 const MOST_LEVERAGES = 2 ** 15;
-
-/**
- * A fitted kernel is only a means to good chances or rates, and those barely feel a variance that is so far below the
- * stand-ins' noise. `auto` takes such a factor unless left-out rows clearly prefer neighbours.
- */
-export function isEnoughForStandIns(
-  { standsIn, trained, settings }: Context,
-  unexplainedOverNoise: number,
-): boolean {
-  return Boolean(standsIn && trained) && settings.method === 'auto' && unexplainedOverNoise <= 0.15;
-}
 
 export class LowRankPosterior implements Posterior {
   readonly method = 'lowRank';
