@@ -24,6 +24,11 @@ export interface Findings {
 type Field = [label: string, value: string];
 
 const [MOST_LISTED, BAR] = [20, 20];
+/** On fewer rows than this, an RMSE is uncertain by more than an eighth of itself. */
+const FEW_ROWS = 32;
+/** A loss above this share of the baseline's is no gain to speak of. */
+const NO_GAIN = 0.95;
+const MOST_DROPPED = '. That is most of them: --columns can leave out the emptiest inputs';
 
 export function summarize(findings: Findings): string {
   const { relevance, problem } = findings;
@@ -59,8 +64,12 @@ export function factsOf({ problem, model, assessment, warnings }: Findings): Fie
     ['Target', `${targetsOf(problem)}: ${KINDS[model.kind].title(model)}`],
     ['Points', formatShape(data.x.shape, names.inputs)],
     categories.length > 0 && ['Categories', categories.join(', ')],
-    dropped > 0 && ['Dropped rows', `${dropped.toLocaleString('en-US')}, for missing values`],
+    dropped > 0 && [
+      'Dropped rows',
+      `${dropped.toLocaleString('en-US')}, for missing values${dropped > data.x.shape[0] ? MOST_DROPPED : ''}`,
+    ],
     ...scoreFields(model, assessment),
+    ...(assessment ? cautionsOf(assessment) : []).map((caution): Field => ['Caution', caution]),
     ...modelFields(model),
     ['Backend', `${describeBackend(model.backend)}, ${model.backend.precision}`],
     ['Warnings', String(warnings.length || 'none')],
@@ -72,6 +81,22 @@ function scoreFields(model: Model, assessment?: Assessment): Field[] {
   if (!assessment) return [['Held-out error', 'not measured: no rows were held out']];
   if ('labels' in assessment) return labelFields(assessment.labels);
   return assessment.targets.flatMap((target) => targetFields(model, target));
+}
+
+function cautionsOf(assessment: Assessment): string[] {
+  const losses: [name: string, own: number, baseline: number][] =
+    'labels' in assessment
+      ? [['the class', assessment.labels.score.logLoss, assessment.labels.score.baselineLogLoss]]
+      : assessment.targets.map(({ name, score }) => [name, score.rmse, score.baselineRmse]);
+  const futile = losses
+    .filter(([, own, baseline]) => baseline > 0 && own > NO_GAIN * baseline)
+    .map(([name]) => name);
+  return [
+    ...(futile.length > 0
+      ? [`the model predicts ${futile.join(', ')} little or no better than the baseline does`]
+      : []),
+    ...(assessment.rows < FEW_ROWS ? ['so few rows give only a rough idea of the error'] : []),
+  ];
 }
 
 function targetFields({ kind }: Model, { name, score }: TargetAssessment): Field[] {

@@ -119,3 +119,13 @@ test('a row that cannot be explained is named by its place in the table, whateve
   const { warnings } = cli.json('fit - --target 2', { input: csv('a,y,b', ...rows) });
   expect(warnings.join()).toContain('cannot explain data row 121:');
 });
+
+test('the summary cautions against a model that has learned nothing, or has lost most of its rows', () => {
+  const input = csv('a,y,b', ...x.map(([a, b], i) => [a, Math.sin(i * i), i % 3 ? 'NA' : b]));
+  expect(cli.run('fit - --target y', { input }).stdout).toMatch(
+    /100, for missing.*--columns[^]*y little or no better[^]*so few rows/,
+  );
+  expect(cli.run('fit train.csv --target yield --holdout 0.3').stdout).toMatch(
+    /^(?![^]*Caution)[^]*covered [89]\d[^]*Depth +\d+% █/,
+  );
+});
