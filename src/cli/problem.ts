@@ -101,6 +101,11 @@ function kindOf({ target, targets }: Selection, { classify, counts, exposure }: 
 function classesOf(y: Matrix, levels?: readonly string[]): Pick<Data, 'y' | 'classes'> {
   if (levels) return { y, classes: levels };
   const classes = [...new Set(y.data)];
+  // Each class costs a fit of its own, so this mistake would take hours.
+  if (classes.length > Math.max(20, y.data.length / 2))
+    throw invalid(
+      `--classify would make ${classes.length} classes of ${y.data.length} rows. For a measured target, leave it out.`,
+    );
   const codes = new Map(classes.map((value, code) => [value, code]));
   return { y: asColumn(y.data.map((value) => codes.get(value) as number)), classes };
 }

@@ -126,6 +126,6 @@ test('the summary cautions against a model that has learned nothing, or has lost
     /100, for missing.*--columns[^]*y little or no better[^]*so few rows/,
   );
   expect(cli.run('fit train.csv --target yield --holdout 0.3').stdout).toMatch(
-    /^(?![^]*Caution)[^]*covered [89]\d[^]*Depth +\d+% █/,
+    /^(?![^]*Caution)[^]*covered (9\d|100)\.[^]*Depth +\d+% █/,
   );
 });

@@ -151,6 +151,7 @@ test.each([
   ['labels.csv --target phase --transform log', '--transform is for a measured target'],
   ['labels.csv --target phase --counts', 'holds text'],
   ['counts.csv --target calls --counts --classify', 'cannot go with'],
+  ['skewed.csv --target y --classify', '196 classes of 200 rows'],
   ['counts.csv --target 2,3 --counts', 'takes one target'],
   ['counts.csv --target calls --geographic t', 'two columns'],
   ['counts.csv --target calls --geographic t,calls', 'not one of the numeric inputs'],
