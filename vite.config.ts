@@ -3,10 +3,11 @@ import { defineConfig } from 'vitest/config';
 import { SlowestFirst } from './scripts/slowest-first.js';
 import { wasm, wgsl } from './scripts/vite-plugins.js';
 
-/** Every backend's entry is backend.ts, so its chunk takes the name of its folder. */
+/** Every backend's entry is backend.ts and every format's is read.ts, so their chunks take the names of their folders. */
 function chunkFileNames({ name, moduleIds }: { name: string; moduleIds: string[] }): string {
-  const backend = moduleIds.map((id) => /backends\/(\w+)\/backend\.ts$/.exec(id)?.[1]).find(Boolean);
-  return `chunks/${backend ?? name}-[hash].js`;
+  const entry = /(?:backends|table)\/(\w+)\/(?:backend|read)\.ts$/;
+  const folder = moduleIds.map((id) => entry.exec(id)?.[1]).find(Boolean);
+  return `chunks/${folder ?? name}-[hash].js`;
 }
 
 export default defineConfig({
@@ -18,7 +19,12 @@ export default defineConfig({
     minify: false,
     license: { fileName: 'THIRD-PARTY-LICENSES.md' },
     lib: {
-      entry: { index: 'src/index.ts', check: 'src/check/index.ts', cli: 'src/cli/main.ts' },
+      entry: {
+        index: 'src/index.ts',
+        table: 'src/table/public.ts',
+        check: 'src/check/index.ts',
+        cli: 'src/cli/main.ts',
+      },
       formats: ['es'],
     },
     rolldownOptions: {
@@ -29,6 +35,8 @@ export default defineConfig({
         // the GP is a file apart from the layers below it.
         codeSplitting: {
           groups: [
+            // All that pivchol/table shares with the rest, so that neither loads the other.
+            { name: 'errors', test: /src[\\/]core[\\/](errors|limits)\.ts/, priority: 2 },
             { name: 'factor', test: /src[\\/](factor|operators|neighbours|solve)[\\/]/, priority: 1 },
             { name: 'gp', test: /src[\\/]gp[\\/]/ },
           ],

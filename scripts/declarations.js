@@ -1,4 +1,4 @@
-// The package's type declarations: those of src/index.ts, and of what they import.
+// The package's type declarations: those of its entries, and of what they import.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import ts from 'typescript';
@@ -11,19 +11,25 @@ declare global {
 }
 `;
 
+const ENTRIES = ['index', 'table/public'];
+
 export function writeDeclarations(root, outDir) {
   const { config } = ts.readConfigFile(join(root, 'tsconfig.json'), ts.sys.readFile);
-  const program = ts.createProgram([join(root, 'src/index.ts')], {
-    ...ts.convertCompilerOptionsFromJson(config.compilerOptions, root).options,
-    configFilePath: join(root, 'tsconfig.json'),
-    paths: undefined,
-    noEmit: false,
-    // `npm run lint` checks the types, which would double the time of a build.
-    noCheck: true,
-    declaration: true,
-    emitDeclarationOnly: true,
-  });
-  const modules = new Set(['index']);
+  const program = ts.createProgram(
+    ENTRIES.map((name) => join(root, 'src', `${name}.ts`)),
+    {
+      ...ts.convertCompilerOptionsFromJson(config.compilerOptions, root).options,
+      configFilePath: join(root, 'tsconfig.json'),
+      paths: undefined,
+      noEmit: false,
+      // `npm run lint` checks the types, which would double the time of a build.
+      noCheck: true,
+      declaration: true,
+      stripInternal: true,
+      emitDeclarationOnly: true,
+    },
+  );
+  const modules = new Set(ENTRIES);
   for (const name of modules) {
     let text;
     const source = program.getSourceFile(join(root, 'src', `${name}.ts`));

@@ -13,9 +13,11 @@ export const INPUT_OPTIONS = {
   header: { type: 'boolean' },
   'no-header': { type: 'boolean' },
   skip: { type: 'string' },
+  sheet: { type: 'string' },
 } as const;
 
-export const INPUT_HELP = `FILE is delimited text, JSON or .npy, or - for standard input. Its form is detected.
+export const INPUT_HELP = `FILE is delimited text, JSON, GeoJSON points, .npy, Parquet, Arrow or .xlsx, with or without
+gzip, or - for standard input. Its form is detected.
   --columns LIST      names, numbers from 1 or ranges: x,y,4-6 (default: all numbers and dates)
   --missing MARKER    a further marker of a missing value, such as -200; may be repeated
   --delimiter D       one character, or tab, space, aligned or none
@@ -24,7 +26,8 @@ export const INPUT_HELP = `FILE is delimited text, JSON or .npy, or - for standa
   --encoding NAME     such as windows-1251 or shift_jis
   --header            the first row holds the column names
   --no-header         the first row is data
-  --skip N            ignore the first N lines`;
+  --skip N            ignore the first N lines
+  --sheet NAME        a workbook's sheet, by name or number (default: the first with a table)`;
 
 /** What `parseArgs` makes of `INPUT_OPTIONS`. */
 export interface InputFlags {
@@ -37,6 +40,7 @@ export interface InputFlags {
   header?: boolean;
   'no-header'?: boolean;
   skip?: string;
+  sheet?: string;
 }
 
 const CAUSES = new Map([
@@ -99,7 +103,7 @@ async function* bytesOf(file: string): AsyncGenerator<Uint8Array> {
 }
 
 function readOptionsOf(flags: InputFlags): ReadOptions {
-  const { missing, delimiter, encoding, header, skip } = flags;
+  const { missing, delimiter, encoding, header, skip, sheet } = flags;
   if (header && flags['no-header']) throw invalid('Give --header or --no-header, not both.');
   if (skip !== undefined && !/^\d+$/.test(skip)) {
     throw invalid(`--skip must be a whole number of lines, not ${show(skip)}.`);
@@ -108,6 +112,7 @@ function readOptionsOf(flags: InputFlags): ReadOptions {
     missing,
     delimiter,
     encoding,
+    sheet,
     // readTable checks these two.
     decimal: flags.decimal as DecimalMark | undefined,
     dateOrder: flags['date-order'] as DateOrder | undefined,

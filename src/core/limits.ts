@@ -11,4 +11,9 @@ export const LIMITS = {
   kernelDepth: 16,
   kernelTerms: 64,
   modelBytes: 2 ** 31 - 1,
+  /** A Parquet, Arrow or .xlsx file, which is held in memory whole. */
+  wholeFileBytes: 2 ** 31 - 1,
+  /** A file may unpack to so many bytes and cells, or to `unpackedRatio` of each for every byte of its own. */
+  unpackedFreely: 2 ** 26,
+  unpackedRatio: 200,
 } as const;

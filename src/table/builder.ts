@@ -7,13 +7,13 @@ import { levelOf, MOST_SPELLINGS } from './spellings.js';
 import { checkSize, type Column, positionalName, type Table } from './table.js';
 
 /** What pandas and R call an index column that they have read back and saved again. */
-const SAVED_INDEX = /^(?:unnamed: ?0(?:\.\d+)?|\.\.\.1|rownames)$/i;
+const SAVED_INDEX = /^(?:unnamed: ?0(?:\.\d+)?|\.\.\.1|rownames|__index_level_0__)$/i;
 const COUNTER = /^(?:#|№|id|idx|index|no\.?|nr\.?|obs|row|row[ _.]?(?:id|no|num|number)|s\.? ?no\.?)$/i;
 
 /** The most different numbers whose text is kept in all the columns together, in case words follow them. */
 const MOST_NUMBERS_SPELLED = 1 << 19;
 
-/** Gathers rows of cells, from text or JSON, into a table. */
+/** Gathers rows of cells, from any format but .npy, into a table. */
 export class TableBuilder {
   rows = 0;
   private readonly labels: string[] = [];
@@ -51,8 +51,14 @@ export class TableBuilder {
     this.readers[column].add(cell, this.rows, place, this.patience);
   }
 
-  endRow(): void {
-    checkSize(++this.rows, this.width);
+  /** For a format that stores columns: sets `count` cells, from `offset` rows below the row being built. */
+  addCells(column: number, offset: number, count: number, cellAt: (index: number) => Cell): void {
+    const [reader, first] = [this.readers[column], this.rows + offset];
+    for (let i = 0; i < count; i++) reader.add(cellAt(i), first + i, first + i + 1, this.patience);
+  }
+
+  endRow(count = 1): void {
+    checkSize((this.rows += count), this.width);
   }
 
   finish(unit: Context['unit'], pointIsUsual: boolean, notes: string[]): Table {

@@ -5,11 +5,15 @@ import { joinBytes, latin1 } from './stream.js';
 export const HEAD_BYTES = 512;
 
 const OTHER_FORMATS: [signature: string, what: string, remedy: string][] = [
-  ['PK\x03\x04', 'a zip archive, such as .xlsx, .ods or .npz', 'Save it as CSV or .npy, or unpack it'],
-  ['\xd0\xcf\x11\xe0', 'an Excel workbook', 'Save it as CSV'],
-  ['\x1f\x8b', 'compressed with gzip', 'Unpack it, or pipe it in: gzip -dc FILE | pivchol COMMAND -'],
-  ['PAR1\x15', 'a Parquet file', 'Save it as CSV or .npy'],
-  ['ARROW1', 'an Arrow file', 'Save it as CSV or .npy'],
+  [
+    '\xd0\xcf\x11\xe0',
+    'an old Excel workbook (.xls), or one with a password',
+    'Save it as .xlsx with none, or as CSV',
+  ],
+  ['FEA1\0', 'in version 1 of Feather', 'Save it in version 2, or as Parquet'],
+  ['\x28\xb5\x2f\xfd', 'compressed with Zstandard', 'Unpack it'],
+  ['\xfd7zXZ\0', 'compressed with xz', 'Unpack it'],
+  ['BZh91AY&SY', 'compressed with bzip2', 'Unpack it'],
   ['\x89HDF', 'an HDF5 file', 'Save it as CSV or .npy'],
   ['%PDF-', 'a PDF document', 'Save its table as CSV'],
   ['\xff\xfe\0\0', 'in UTF-32', 'Save it as UTF-8'],
@@ -53,11 +57,15 @@ function decoderFor(head: Uint8Array, encoding: string | undefined, notes: strin
   for (const [signature, what, remedy] of OTHER_FORMATS) {
     if (start.startsWith(signature)) throw invalid(`The file is ${what}. ${remedy}.`);
   }
+  if (start.startsWith('ustar', 257) && head[99] === 0)
+    throw invalid('The file is a tar archive. Unpack it.');
   const label = markedEncoding(start) ?? encoding ?? unmarkedUtf16(head);
   if (label === undefined) {
     const controls = head.filter((byte) => (byte > 0 && byte < 9) || (byte > 13 && byte < 26)).length;
     if (controls > 2 + head.length / 50) {
-      throw invalid('The file is binary, and not .npy. Save it as CSV, JSON or .npy.');
+      throw invalid(
+        'The file is binary, and not .npy, Parquet, Arrow or .xlsx. Save it as one of those, or as CSV.',
+      );
     }
     return utf8OrWindows1252(notes);
   }

@@ -1,18 +1,13 @@
-import { invalid, show } from '../core/errors.js';
-import { TableBuilder } from './builder.js';
+import { invalid } from '../core/errors.js';
+import { Body } from './body.js';
 import { detectDelimiter } from './delimiter.js';
 import { findLayout } from './header.js';
 import { looksLikeJson } from './json.js';
 import type { ReadOptions } from './options.js';
-import { readingOf } from './readings.js';
-import { isBlank, LONGEST_ROW, type Row, splitRows } from './rows.js';
+import { LONGEST_ROW, type Row, splitRows } from './rows.js';
 import { readPreamble, wholeLines } from './lines.js';
 import { prepend } from './stream.js';
-import { checkSize, counted, type Table } from './table.js';
-
-/** The most rows that totals and footnotes take. So many are held back until the file ends. */
-const LONGEST_FOOTER = 10;
-const TOTAL = /^(?:(?:grand )?totals?|sum|summe|gesamt|totale|合计|合計|итого):?$/i;
+import { checkSize, type Table } from './table.js';
 
 export async function readDelimited(
   text: AsyncIterable<string>,
@@ -62,80 +57,4 @@ function badQuote(line: number): Error {
     `Line ${line} has a quoted field that does not end with a quote and a delimiter. ` +
       `Write a quote inside a field as two, or give --delimiter, or --skip ${line} if the line is a title.`,
   );
-}
-
-/** The rows under the header, less empty rows, comments and the footer. */
-class Body {
-  readonly builder: TableBuilder;
-  /** A row may stop short of the unnamed columns at the end, which trailing delimiters make. */
-  private readonly required: number;
-  /** A ring of the latest rows. */
-  private readonly held: Row[] = [];
-  private seen = 0;
-  private empty = 0;
-  private emptyBetween = 0;
-  private comments = 0;
-
-  constructor(labels: string[], options: ReadOptions) {
-    this.builder = new TableBuilder(options);
-    for (const label of labels) this.builder.addColumn(label);
-    this.required = labels.findLastIndex((label) => label !== '') + 1 || labels.length;
-  }
-
-  add(row: Row): void {
-    if (!row.cells[0] && isBlank(row)) {
-      if (this.seen > 0) this.empty++;
-    } else if (this.isComment(row)) this.comments++;
-    else {
-      this.emptyBetween = this.empty;
-      const oldest = this.seen++ % LONGEST_FOOTER;
-      if (this.seen > LONGEST_FOOTER) this.take(this.held[oldest]);
-      this.held[oldest] = row;
-    }
-  }
-
-  /** Takes the rows that were held back, and returns notes on what was left out. */
-  end(): string[] {
-    const rows = this.held.sort((a, b) => a.line - b.line);
-    const footer = rows.splice(rows.findLastIndex((row) => !this.isFooter(row)) + 1);
-    for (const row of rows) this.take(row);
-    const notes = footer.map(
-      ({ line, cells }) => `Skipped line ${line}, below the data: ${show(cells.join(' ').trim())}.`,
-    );
-    if (this.emptyBetween > 0)
-      notes.push(`Skipped ${counted(this.emptyBetween, 'empty row')} among the data.`);
-    if (this.comments > 0) notes.push(`Skipped ${counted(this.comments, 'comment line')} among the data.`);
-    return notes;
-  }
-
-  /** Cells such as #N/A and #ff0000 also start with the sign, but their rows are whole. */
-  private isComment({ cells }: Row): boolean {
-    if (!cells[0].startsWith('#')) return false;
-    return cells.length !== this.builder.width || /^#+(?: |$)/.test(cells[0]);
-  }
-
-  private isFooter({ cells }: Row): boolean {
-    if (this.builder.width === 1) return cells[0] === '```';
-    const label = cells.find((cell) => cell !== '') ?? '';
-    if (TOTAL.test(label)) return true;
-    return (
-      cells.length < this.required && !readingOf(label) && (cells.length === 1 || !cells.some(readingOf))
-    );
-  }
-
-  private take({ cells, line }: Row): void {
-    const { builder } = this;
-    const { width } = builder;
-    if (
-      cells.length < this.required ||
-      (cells.length > width && cells.slice(width).some((cell) => cell !== ''))
-    ) {
-      throw invalid(
-        `Line ${line}, ${show(cells.join(', '))}, has ${counted(cells.length, 'field')}, but the table has ` +
-          `${counted(width, 'column')}. Correct the line, or give --delimiter or --skip if the table was misjudged.`,
-      );
-    }
-    for (let j = Math.min(width, cells.length) - 1; j >= 0; j--) builder.addCell(j, cells[j], line);
-    builder.endRow();
-  }
 }

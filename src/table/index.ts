@@ -1,10 +1,4 @@
-export { type InputNames, matchColumns, type MatchOptions } from './match.js';
-export type { ColumnRef } from './names.js';
-export type { DateOrder, DecimalMark, ReadOptions } from './options.js';
-export { readTable } from './read.js';
-export { selectColumns, type SelectionFor, type SelectOptions } from './select.js';
-export { type Exposure, type Selection, spreadRows, type Target, type Targets } from './selection.js';
+export * from './public.js';
+export { spreadRows } from './selection.js';
 export { type Scaling, standardize } from './standardize.js';
-export type { Source } from './stream.js';
-export type { Column, ColumnKind, Table } from './table.js';
 export { writeCsv, writeNpy } from './write.js';

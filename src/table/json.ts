@@ -1,11 +1,11 @@
 import { invalid, show } from '../core/errors.js';
 import { TableBuilder } from './builder.js';
+import { AXES, featuresOf, isFeature, isObject, type JsonObject, positionOf } from './geojson.js';
 import { JsonValues } from './json-values.js';
 import type { ReadOptions } from './options.js';
 import { type Cell, readingOf } from './readings.js';
 import { counted, type Table } from './table.js';
-
-type JsonObject = Record<string, unknown>;
+import { NESTED } from './typed.js';
 
 /** Records that share no keys make a table of the square of their size. Past so many cells, that is refused. */
 const MOST_SPARSE_CELLS = 1 << 22;
@@ -38,16 +38,14 @@ export async function readJson(
   return rows.builder.finish('row', true, notes);
 }
 
-function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 function isNested(value: unknown): value is JsonObject | unknown[] {
   return typeof value === 'object' && value !== null;
 }
 
 /** The rows in an object: under its one key that holds rows, or in columns as pandas writes them. */
 function* unwrap(object: JsonObject): Generator<unknown> {
+  const features = featuresOf(object);
+  if (features) return yield* features;
   const entries = Object.entries(object);
   const tables = entries.filter(([, value]) => Array.isArray(value) && isNested(value[0]));
   if (tables.length > 1) {
@@ -85,6 +83,8 @@ class Names {
 class JsonRows {
   readonly builder: TableBuilder;
   private readonly keys = new Map<string, number>();
+  /** The columns of GeoJSON's coordinates, which a property of the same name must not share. */
+  private readonly axes: number[] = [];
   private holdsRecords?: boolean;
   private filled = 0;
 
@@ -100,8 +100,16 @@ class JsonRows {
     if (this.holdsRecords !== isObject(row)) {
       throw invalid(`Row ${place} of the JSON is ${show(row)}, unlike the rows before it.`);
     }
-    if (isObject(row)) this.addRecord(row, place);
-    else this.addArray((Array.isArray(row) ? row : [row]).map(toCell), place);
+    if (!isObject(row)) this.addArray((Array.isArray(row) ? row : [row]).map(toCell), place);
+    else if (isFeature(row)) this.addFeature(row, place);
+    else this.addRecord(row, place);
+  }
+
+  private addFeature(feature: JsonObject, place: number): void {
+    positionOf(feature, place).forEach((value, k) => {
+      this.builder.addCell((this.axes[k] ??= this.builder.addColumn(AXES[k])), toCell(value), place);
+    });
+    this.addRecord(isObject(feature.properties) ? feature.properties : {}, place);
   }
 
   private name(labels: string[]): void {
@@ -144,6 +152,6 @@ class JsonRows {
 function toCell(value: unknown): Cell {
   if (typeof value === 'number' && Number.isFinite(value)) return value;
   if (value === null || value === undefined || value === 'NaN') return '';
-  if (isNested(value)) return Array.isArray(value) ? '[…]' : '{…}';
+  if (isNested(value)) return Array.isArray(value) ? NESTED : '{…}';
   return String(value).trim();
 }

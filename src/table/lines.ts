@@ -3,7 +3,7 @@ import { LONGEST_ROW } from './rows.js';
 import { counted } from './table.js';
 
 /** The delimiter and the header are found from so many lines, or fewer if they are long. */
-const SAMPLE_LINES = 500;
+export const SAMPLE_LINES = 500;
 const SAMPLE_LENGTH = 1 << 18;
 const FEWEST_SAMPLE_LINES = 3;
 /** Blocks are at least this long, so that a field that spans many of them is parsed again only so often. */

@@ -3,6 +3,7 @@ import { MissingMarkers } from './missing.js';
 import { isVerbatim, type ReadOptions } from './options.js';
 import { joinBytes, latin1, prepend, readAtLeast } from './stream.js';
 import { checkSize, type Column, counted, positionalName, type Table } from './table.js';
+import { fromHalf } from './typed.js';
 import { Values } from './values.js';
 
 export const NPY_MAGIC = '\x93NUMPY';
@@ -125,14 +126,6 @@ function parseHeader(text: string): Header {
   checkSize(rows, width);
   if (rows === 0 || width === 0) throw invalid('The file has no data rows.');
   return { type, get, littleEndian: endianness !== '>', columnMajor: order[1] === 'True', rows, width };
-}
-
-function fromHalf(bits: number): number {
-  const sign = bits & 0x8000 ? -1 : 1;
-  const exponent = (bits >> 10) & 31;
-  const fraction = bits & 1023;
-  if (exponent === 31) return fraction === 0 ? sign * Infinity : NaN;
-  return exponent === 0 ? sign * fraction * 2 ** -24 : sign * (1024 + fraction) * 2 ** (exponent - 25);
 }
 
 function damaged(): Error {

@@ -1,23 +1,29 @@
 import { invalid, show } from '../core/errors.js';
 import { type ColumnRef, mayMean } from './names.js';
 
+/** The mark between the whole part of a number and its fraction. */
 export type DecimalMark = '.' | ',';
+/** The order of day, month and year in a date such as 01/02/03. */
 export type DateOrder = 'dmy' | 'mdy' | 'ymd';
 
-/** Each option is a flag of the command line. Whatever is not given is found from the content. */
+/** How to read a file. Whatever is not given is found from the content. Messages name an option by its flag. */
 export interface ReadOptions {
   /** One character, or 'tab', 'space' (any run of blanks), 'aligned' (two or more) or 'none'. */
   delimiter?: string;
+  /** The decimal mark of numbers written as text. The other mark then separates thousands. */
   decimal?: DecimalMark;
   /** A WHATWG label such as 'windows-1251'. A byte-order mark overrules it. */
   encoding?: string;
   /** Markers of a missing value, besides the usual ones. */
   missing?: readonly string[];
+  /** How to read a date such as 01/02/03, when no date in the file settles it. */
   dateOrder?: DateOrder;
   /** Whether the first row, after skipped lines and comments, holds the names. */
   header?: boolean;
   /** Lines to ignore at the top. */
   skip?: number;
+  /** The sheet of a workbook, by name or by number from 1. Default: the first that holds a table. */
+  sheet?: string | number;
   /** The columns that also keep each row's text, as `cells`, or true for all. A name that is not there is ignored. */
   verbatim?: boolean | readonly ColumnRef[];
 }
@@ -46,6 +52,7 @@ const REQUIREMENTS: Record<keyof ReadOptions, Requirement> = {
   ],
   header: ['--header must be true or false', (value) => typeof value === 'boolean'],
   skip: ['--skip must be a whole number of lines', (value) => Number.isInteger(value) && Number(value) >= 0],
+  sheet: ['--sheet must be a name or a number', isRef],
   verbatim: [
     'verbatim must be true, false or a list of columns',
     (value) => typeof value === 'boolean' || areRefs(value),

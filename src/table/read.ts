@@ -1,37 +1,94 @@
+import { invalid } from '../core/errors.js';
 import { decodeText, HEAD_BYTES } from './decode.js';
 import { readDelimited } from './delimited.js';
 import { looksLikeJson, readJson } from './json.js';
 import { NPY_MAGIC, readNpy } from './npy.js';
 import { checkOptions, type ReadOptions } from './options.js';
+import { damaged, readWhole } from './packed/budget.js';
 import { chunksOf, latin1, prepend, readAtLeast, type Source } from './stream.js';
 import type { Table } from './table.js';
 
 /** Enough to see the first row of JSON Lines end. */
 const START_LENGTH = 1 << 16;
+const GZIP_MAGIC = '\x1f\x8b';
+
+interface Format {
+  name: string;
+  signatures: string[];
+  load(): Promise<(bytes: Uint8Array, options: ReadOptions) => Table>;
+}
+
+/** The formats that are read from memory, by code that is loaded only when such a file comes. */
+const FORMATS: Format[] = [
+  {
+    name: 'Parquet',
+    signatures: ['PAR1\x15'],
+    load: async () => (await import('./parquet/read.js')).readParquet,
+  },
+  {
+    name: 'Arrow',
+    signatures: ['ARROW1\0', '\xff\xff\xff\xff'],
+    load: async () => (await import('./arrow/read.js')).readArrow,
+  },
+  {
+    name: '.xlsx',
+    signatures: ['PK\x03\x04'],
+    load: async () => (await import('./excel/read.js')).readExcel,
+  },
+];
 
 /**
- * Reads delimited text, JSON or .npy, whichever the content is. A fault of the whole file rejects with
- * `invalid-input`. A fault of one column waits in the table until that column is selected.
+ * Reads a table from delimited text, JSON, GeoJSON points, .npy, Parquet, Arrow or .xlsx, any of which may be compressed
+ * with gzip. The format comes from the content. A fault of one column waits in the table until that column is selected.
+ *
+ * @throws A `PivcholError` with the code `invalid-input` if the file is damaged, ambiguous or past a limit.
  */
 export async function readTable(source: Source, options: ReadOptions = {}): Promise<Table> {
-  const checked = checkOptions(options);
+  return readSource(source, checkOptions(options), false);
+}
+
+async function readSource(source: Source, options: ReadOptions, isUnpacked: boolean): Promise<Table> {
   const chunks = chunksOf(source);
   try {
     const head = await readAtLeast(chunks, HEAD_BYTES);
-    if (latin1(head.subarray(0, NPY_MAGIC.length)) === NPY_MAGIC) return await readNpy(head, chunks, checked);
-
-    const notes: string[] = [];
-    const pieces = decodeText(head, prepend(head, chunks), checked.encoding, notes);
-    let start = '';
-    while (start.length < START_LENGTH) {
-      const next = await pieces.next();
-      if (next.done) break;
-      start += next.value;
+    const start = latin1(head.subarray(0, 8));
+    if (start.startsWith(GZIP_MAGIC)) {
+      if (isUnpacked) throw invalid('The file is compressed with gzip twice. Unpack it once.');
+      const { gunzip } = await import('./packed/gzip.js');
+      return await readSource(gunzip(prepend(head, chunks)), options, true);
     }
-    const text = prepend(start, pieces);
-    const isText = checked.delimiter !== undefined || Boolean(checked.skip) || !looksLikeJson(start);
-    return await (isText ? readDelimited(text, checked, notes) : readJson(start, text, checked, notes));
+    const format = FORMATS.find(({ signatures }) => signatures.some((magic) => start.startsWith(magic)));
+    if (options.sheet !== undefined && format?.name !== '.xlsx') {
+      throw invalid('The file is not an .xlsx workbook, so --sheet does not apply to it.');
+    }
+    if (start.startsWith(NPY_MAGIC)) return await readNpy(head, chunks, options);
+    if (!format) return await readText(head, chunks, options);
+    const read = await format.load();
+    const bytes = await readWhole(prepend(head, chunks));
+    try {
+      return read(bytes, options);
+    } catch (error) {
+      throw damaged(format.name, error);
+    }
   } finally {
     await chunks.return(undefined);
   }
+}
+
+async function readText(
+  head: Uint8Array,
+  chunks: AsyncGenerator<Uint8Array>,
+  options: ReadOptions,
+): Promise<Table> {
+  const notes: string[] = [];
+  const pieces = decodeText(head, prepend(head, chunks), options.encoding, notes);
+  let start = '';
+  while (start.length < START_LENGTH) {
+    const next = await pieces.next();
+    if (next.done) break;
+    start += next.value;
+  }
+  const text = prepend(start, pieces);
+  const isText = options.delimiter !== undefined || Boolean(options.skip) || !looksLikeJson(start);
+  return isText ? readDelimited(text, options, notes) : readJson(start, text, options, notes);
 }

@@ -2,7 +2,7 @@ import { parseDate, parseTime } from './dates.js';
 import { parseNumber } from './numbers.js';
 import type { DateOrder, DecimalMark, ReadOptions } from './options.js';
 
-/** Trimmed text, or a number that JSON has already parsed. */
+/** Trimmed text, or a number that the file holds as one. */
 export type Cell = string | number;
 
 /** One way to turn the cells of a column into numbers. */

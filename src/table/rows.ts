@@ -1,4 +1,5 @@
 import Papa from 'papaparse';
+import type { Cell } from './readings.js';
 
 /** Room for the most columns allowed, at 128 characters each. */
 export const LONGEST_ROW = 1 << 22;
@@ -6,6 +7,8 @@ export const LONGEST_ROW = 1 << 22;
 export interface Row {
   /** Trimmed. */
   cells: string[];
+  /** In a worksheet, the cells with their numbers as numbers, up to the last that is not empty. */
+  typed?: Cell[];
   /** The line that the row starts on, from 1. */
   line: number;
 }

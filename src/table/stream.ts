@@ -1,6 +1,7 @@
 import { invalid, show } from '../core/errors.js';
 
-export type Source = Uint8Array | AsyncIterable<Uint8Array> | ReadableStream<Uint8Array>;
+/** The bytes of a file: all at once, as a `Blob` or a `File`, or as a stream of the web or of Node. */
+export type Source = Uint8Array | ArrayBuffer | Blob | AsyncIterable<Uint8Array> | ReadableStream<Uint8Array>;
 
 /** Small enough that the strings cut from one chunk die young, which keeps the heap small. */
 const CHUNK_BYTES = 1 << 16;
@@ -17,7 +18,9 @@ export async function* chunksOf(source: Source): AsyncGenerator<Uint8Array> {
 }
 
 async function* piecesOf(source: Source): AsyncGenerator<unknown> {
-  if (source instanceof ReadableStream) {
+  if (source instanceof ArrayBuffer) yield new Uint8Array(source);
+  else if (source instanceof Blob) yield* piecesOf(source.stream());
+  else if (source instanceof ReadableStream) {
     // Safari's streams are not async iterables.
     const reader = source.getReader();
     try {
@@ -36,9 +39,16 @@ export async function* prepend<T>(first: T, rest: AsyncIterable<T>): AsyncGenera
 }
 
 export function joinBytes(a: Uint8Array, b: Uint8Array): Uint8Array {
-  const joined = new Uint8Array(a.length + b.length);
-  joined.set(a);
-  joined.set(b, a.length);
+  return concatenated([a, b]);
+}
+
+export function concatenated(pieces: readonly Uint8Array[]): Uint8Array {
+  const joined = new Uint8Array(pieces.reduce((length, piece) => length + piece.length, 0));
+  let at = 0;
+  for (const piece of pieces) {
+    joined.set(piece, at);
+    at += piece.length;
+  }
   return joined;
 }
 

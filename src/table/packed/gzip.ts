@@ -1,0 +1,76 @@
+import { Gunzip } from 'fflate';
+import { LIMITS } from '../../core/limits.js';
+import { concatenated, joinBytes } from '../stream.js';
+import { allowance, damaged, expect, overAllowance, viewOf } from './budget.js';
+import { crc32 } from './crc.js';
+
+/** Deflate expands by a thousand times at most, so a step of so many bytes gives at most 16 MiB. */
+export const STEP_BYTES = 1 << 14;
+
+/** Unpacks gzip a step at a time, and checks the sum that ends each of its members. */
+class Members {
+  read = 0;
+  written = 0;
+  readonly output: Uint8Array[] = [];
+  private crc = 0;
+  /** The last bytes read, in which a member's sum is found once the next member has begun. */
+  private latest: Uint8Array = new Uint8Array(0);
+  private readonly gunzip = new Gunzip((bytes) => {
+    this.crc = crc32(bytes, this.crc);
+    this.written += bytes.length;
+    this.output.push(bytes);
+  });
+
+  constructor() {
+    this.gunzip.onmember = (start): void => this.checkSum(start);
+  }
+
+  push(step: Uint8Array): void {
+    this.latest = joinBytes(this.latest.subarray(-1024), step);
+    this.read += step.length;
+    this.gunzip.push(step.slice());
+  }
+
+  end(): void {
+    this.checkSum(this.read);
+  }
+
+  private checkSum(end: number): void {
+    const at = this.latest.length - (this.read - end) - 8;
+    expect(at >= 0 && viewOf(this.latest).getInt32(at, true) === this.crc, 'its checksum does not match');
+    this.crc = 0;
+  }
+}
+
+/** The content of a gzip file, as a stream. */
+export async function* gunzip(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const members = new Members();
+  const attempt = (step: () => void): void => {
+    try {
+      step();
+    } catch (error) {
+      throw damaged('gzip', error);
+    }
+  };
+  for await (const chunk of chunks) {
+    for (let start = 0; start < chunk.length; start += STEP_BYTES) {
+      attempt(() => members.push(chunk.subarray(start, start + STEP_BYTES)));
+      if (members.written > allowance(members.read)) throw overAllowance('bytes');
+      // What is on course for the limit waits, so that the refusal does not come after a long parse.
+      if (members.written <= LIMITS.unpackedRatio * members.read) yield* members.output.splice(0);
+    }
+  }
+  attempt(() => members.end());
+  yield* members.output;
+}
+
+/** A block of gzip that is known to hold `length` bytes. */
+export function gunzipBlock(block: Uint8Array, length: number): Uint8Array {
+  const members = new Members();
+  for (let start = 0; start < block.length && members.written <= length; start += STEP_BYTES) {
+    members.push(block.subarray(start, start + STEP_BYTES));
+  }
+  expect(members.written === length, 'a block does not have the size that it declares');
+  members.end();
+  return concatenated(members.output);
+}
