@@ -19,6 +19,8 @@ interface Profile extends Row {
   /** Its cells in those columns that are numbers or dates, and those that are words. */
   numbers: string[];
   words: string[];
+  /** How many more of those cells are words that the rows further down have too, as a category's are. */
+  levels: number;
   /** The share of the table's columns in which it has something. */
   filled: number;
   /** Whether it has the table's width, give or take empty cells at the end. */
@@ -84,7 +86,8 @@ export function findLayout(
   const first = rows.findIndex(
     (row) =>
       row.fits &&
-      (row.numbers.length > 0 || (row.words.length === 0 && (row.filled > 0.5 || missing.has(row.cells[0])))),
+      (row.numbers.length + row.levels > 0 ||
+        (row.words.length === 0 && (row.filled > 0.5 || missing.has(row.cells[0])))),
   );
   const titles = rows.slice(0, Math.max(0, Math.min(first, start)));
   const named = titles.length === 0 && comment.length === width && !comment.some(readingOf);
@@ -100,21 +103,27 @@ function profile(rows: Row[], width: number, missing: MissingMarkers): Profile[]
   const body = full.slice(full.length >> 1);
   const used: number[] = [];
   const numeric: number[] = [];
+  const repeating: number[] = [];
   for (let j = 0; j < width; j++) {
     const present = body.map(({ cells }) => cells[j]).filter((cell) => !missing.has(cell));
     if (present.length > 0) used.push(j);
     if (present.length > 0 && 2 * present.filter(readingOf).length >= present.length) numeric.push(j);
+    if (new Set(present).size < present.length) repeating.push(j);
   }
-  // With no number in sight, every column may hold a name.
-  const telling = numeric.length > 0 ? numeric : Array.from({ length: width }, (_, j) => j);
+  // With no number in sight, the categories tell names from data. With none of those, every column may hold a name.
+  const telling =
+    [numeric, repeating].find(({ length }) => length > 0) ?? Array.from({ length: width }, (_, j) => j);
+  const levels = levelsOf(full, body, telling);
   return rows.map(({ cells, line }, i) => {
-    const present = telling.map((j) => cells[j] ?? '').filter((cell) => !missing.has(cell));
+    const all = telling.map((j) => cells[j] ?? '');
+    const present = all.filter((cell, k) => !missing.has(cell) && !levels[k].has(cell));
     return {
       cells,
       line,
       afterGap: i > 0 && line > rows[i - 1].line + rows[i - 1].cells.join().split('\n').length,
       numbers: present.filter(readingOf),
       words: present.filter((cell) => !readingOf(cell)),
+      levels: all.filter((cell, k) => !missing.has(cell) && levels[k].has(cell)).length,
       // pandas leaves the name of its index, the first column, empty.
       filled: used.filter((j) => cells[j] || (j === 0 && used.length > 1)).length / Math.max(1, used.length),
       fits: cells.length > (used.at(-1) ?? 0) && cells.slice(width).every((cell) => cell === ''),
@@ -122,12 +131,25 @@ function profile(rows: Row[], width: number, missing: MissingMarkers): Profile[]
   });
 }
 
-function isData({ fits, numbers, words, filled }: Profile): boolean {
-  return fits && numbers.length > 0 && words.length === 0 && filled > 0.5;
+/** For each of `columns`, the words of the body that are in rows that differ. A header that comes again is not such. */
+function levelsOf(rows: Row[], body: Row[], columns: number[]): Set<string>[] {
+  const different = [...new Map(rows.map(({ cells }) => [cells.join('\n'), cells])).values()];
+  return columns.map((j) => {
+    const counts = new Map<string, number>();
+    for (const cells of different) counts.set(cells[j], (counts.get(cells[j]) ?? 0) + 1);
+    const repeated = new Set(
+      body.map(({ cells }) => cells[j]).filter((cell) => Number(counts.get(cell)) > 1),
+    );
+    return new Set([...repeated].filter((cell) => !readingOf(cell)));
+  });
 }
 
-function isLabels({ numbers, words }: Profile): boolean {
-  return numbers.length === 0 && words.length > 0;
+function isData({ fits, numbers, words, levels, filled }: Profile): boolean {
+  return fits && numbers.length + levels > 0 && words.length === 0 && filled > 0.5;
+}
+
+function isLabels({ numbers, words, levels }: Profile): boolean {
+  return numbers.length === 0 && words.length > levels;
 }
 
 /** The index of the first row that is plainly data, or the number of rows. */
@@ -169,7 +191,10 @@ function isBracketed(cell: string): boolean {
 
 /** A single bare word may as well be a stray in the first data row, and must not vanish. */
 function isUnits(row: Profile): boolean {
-  return isLabels(row) && (row.words.length > 1 || isBracketed(row.words[0]));
+  return (
+    isLabels(row) &&
+    (row.words.length > 1 || isBracketed(row.words[0]) || /^(?:\p{Sc}|%|°[CF]?)$/u.test(row.words[0]))
+  );
 }
 
 /** A header in which some names are numbers: years, wavelengths, or the 0, 1, 2 of pandas. */

@@ -87,11 +87,19 @@ export function selectColumns(table: Table, options: SelectOptions = {}): Select
   checkDistinct({ inputs, target, targets, exposure });
 
   const required = free.filter((column) => !column.levels || column === target);
-  const { kept, dropped } = completeRows(table.rows, exposure ? [...required, exposure] : required, targets);
+  const { kept, dropped, sparsest } = completeRows(
+    table.rows,
+    exposure ? [...required, exposure] : required,
+    targets,
+  );
   const notes = [...table.notes, ...leftOut, ...[...free, ...numeric].flatMap(({ note }) => note ?? [])];
   const recode = (column: Column): Column => (column.levels ? recoded(column, kept, notes) : column);
   const roles = { inputs: inputs.map(recode), target: target && recode(target), targets, exposure };
-  return assemble(roles, kept, [...notes, ...dropped]);
+  notes.push(...dropped);
+  if (takesText && sparsest && inputs.includes(sparsest) && 2 * kept.length < table.rows) {
+    notes.push(`To keep more rows, leave out columns such as ${show(sparsest.name)} with --columns.`);
+  }
+  return assemble(roles, kept, notes);
 }
 
 /** The inputs when none are named, and notes on the other columns. */

@@ -154,7 +154,7 @@ export function completeRows(
   rows: number,
   required: Column[],
   anyOf: Column[] = [],
-): { kept: Uint32Array; dropped: string[] } {
+): { kept: Uint32Array; dropped: string[]; sparsest?: Column } {
   const incomplete = new Uint8Array(rows);
   const groups = [...required.map((column) => [column]), ...(anyOf.length > 0 ? [anyOf] : [])];
   const gaps = groups.map((group) => {
@@ -184,7 +184,11 @@ export function completeRows(
   if (length === 0)
     throw invalid(`Every row has a missing value (${where}). Leave columns out with --columns.`);
   const count = (rows - length).toLocaleString('en-US');
-  return { kept, dropped: [`Dropped ${count} of ${counted(rows, 'row')} for missing values (${where}).`] };
+  return {
+    kept,
+    dropped: [`Dropped ${count} of ${counted(rows, 'row')} for missing values (${where}).`],
+    sparsest: worst[0].group[0],
+  };
 }
 
 /** One value for each of the table's `rows`, from one for each kept row: NaN where a row was dropped. */

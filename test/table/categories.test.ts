@@ -79,6 +79,21 @@ describe('a text column', () => {
   });
 });
 
+test.each([
+  ['a,b\nx,p\ny,q\nx,q\n\ny,p\nx,p\ny,q\nx,q\n', ['a', 'b'], 7],
+  ['x,p\ny,q\nx,q\ny,p\nx,p\ny,q\nx,q\n', ['column 1', 'column 2'], 7],
+  ['1.5,more\n2.5,2\n3.5,4\n0.5,more\n2.5,2\n3.5,4\n', ['column 1', 'column 2'], 6],
+  ['doors,seats\n5+,more\n2,4\n2,2\n2,4\n3,2\n5+,2\n2,more\n3,4\n', ['doors', 'seats'], 8],
+  ['town,price\n,$\nBern,1\nBern,2\nOslo,3\n', ['town', 'price'], 3],
+])('levels are not taken for names or units in %j', async (text, names, rows) => {
+  expect(await take(text)).toMatchObject({ names, table: { rows } });
+});
+
+test('a column that costs most of the rows is named', async () => {
+  const { notes } = await take('x,gappy\n1,2\n2,\n3,\n');
+  expect(notes[1]).toBe('To keep more rows, leave out columns such as "gappy" with --columns.');
+});
+
 describe('several targets and an exposure', () => {
   const TEXT = 'x,t,a,b,c\n1,9,2,,u\n2,8,,,u\n3,7,,5,v\n4,,6,7,v\n';
 

@@ -129,7 +129,7 @@ test.each([
   ['x,y\n1,"5" disk\n2,"b"\n', /Line 2 has a quoted field/],
   ['# c\nx,t\n1,"a\nb"\noops,c\n3,d\n', /"oops" on line 5/],
   ['a,b\nfoo,bar\n', /no column of numbers.*"a", "b"/],
-  ['PK\x03\x04', /xlsx/],
+  ['PK\x03\x04', /xlsx file is damaged/],
   ['\x01\x02\x03\x04', /binary/],
   ['Details,Values\nname,y\na,1\nb,2\n', /"y" on line 2.*--skip 1/],
 ])('%j is refused', async (content, message) => expect(await refusal(load(content))).toMatch(message));

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
+import { gzipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { PivcholError } from '../../src/core/errors.ts';
 import { readTable, selectColumns, writeNpy } from '../../src/table/index.ts';
-import { bytes, inChunks, load } from './helpers.ts';
+import { bytes, inChunks, load, saved } from './helpers.ts';
 import { searchOf } from '../support/search.ts';
 
 const RUNS = searchOf(600);
@@ -75,6 +76,27 @@ test.each([
     expect(await outcome(inChunks(file, size), given)).toEqual(await outcome(bytes(file), given));
   };
   await fc.assert(fc.asyncProperty(files, options, fc.integer({ min: 1, max: 50 }), holds), RUNS);
+});
+
+test('a binary file with any bytes changed gives finite points or invalid-input', async () => {
+  const names = ['snappy', 'lz4-delta', 'polars', 'duckdb', 'gzip-int96', 'brotli'].map(
+    (name) => `${name}.parquet`,
+  );
+  const files = [...names, 'lz4.feather', 'zstd.arrows', 'polars.arrow', 'inline-1904.xlsx'].map(saved);
+  // Runs of high bytes make the largest counts.
+  const patch = fc.oneof(
+    fc.uint8Array({ minLength: 1, maxLength: 2 }),
+    fc.constantFrom([0], [0x7f], [0xfe, 0xff, 0xff, 0xff, 7], [0xff, 0xff, 0xff, 0x7f]),
+  );
+  const edits = fc.array(fc.tuple(fc.noBias(fc.nat()), patch), { minLength: 1, maxLength: 3 });
+  const holds = async (sample, changes) => {
+    const file = Uint8Array.from(sample);
+    for (const [at, added] of changes) file.set(added, at % (file.length - added.length));
+    const result = await outcome(file, {});
+    if (typeof result === 'string') expect(result).toBe('invalid-input');
+  };
+  const samples = fc.constantFrom(...files, gzipSync(saved('table.csv'), { mtime: 0 }));
+  await fc.assert(fc.asyncProperty(samples, edits, holds), searchOf(300));
 });
 
 test('any numbers come back from any dialect', async () => {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { PivcholError } from '../../src/core/errors.ts';
 import { readTable, selectColumns } from '../../src/table/index.ts';
@@ -35,4 +36,15 @@ export async function refusal(promise) {
   expect(error).toBeInstanceOf(PivcholError);
   expect(error.code).toBe('invalid-input');
   return error.message;
+}
+
+export const saved = (name) => readFileSync(new URL(`../fixtures/tables/${name}`, import.meta.url));
+
+/** All that a file's columns hold, as plain values. */
+export async function contents(source, options) {
+  const { rows, columns } = await readTable(bytes(source), options);
+  return columns.map(({ name, kind, levels, problem, values }) => ({
+    ...{ name, kind, levels, problem },
+    values: Array.from({ length: rows }, (_, row) => values.get(row)),
+  }));
 }

@@ -77,7 +77,9 @@ export function checkArrow(bytes: Uint8Array, budget: Budget): string[] {
     let at: number | undefined = 0;
     while (at !== undefined && at < bytes.length) at = checkMessage(bytes, at, budget);
     // The format allows this, but a stream that was cut between two batches looks the same.
-    return at === undefined ? [] : ['The Arrow stream has no mark at its end, so check that no rows are missing.'];
+    return at === undefined
+      ? []
+      : ['The Arrow stream has no mark at its end, so check that no rows are missing.'];
   }
   const end = bytes.length - FILE_MAGIC.length - 4;
   expect(end > 0 && latin1(bytes.subarray(end + 4)) === FILE_MAGIC, 'its footer is missing');
