@@ -1,5 +1,7 @@
 /** Starts the page, and shows the view that the URL names. */
+import { ClassificationView } from './classification/view.js';
 import { DeviceView } from './device/view.js';
+import { FilePanel } from './file/panel.js';
 import { GeometryView } from './geometry/view.js';
 import { byId } from './page/dom.js';
 import { firstWorkload, inspectHardware } from './page/hardware.js';
@@ -17,18 +19,17 @@ async function start(runner: Runner): Promise<void> {
       `These settings in the link are not valid, so they have their defaults: ${invalid.join(', ')}.`,
     );
   if (!hardware.adapter) {
-    runner.notify(
-      `${hardware.reason} Everything runs on WebAssembly, with maps in place of the 3-D surface.`,
-    );
+    runner.notify(`${hardware.reason} Everything runs on WebAssembly, and the 3-D surface is left out.`);
     for (const id of ['webgpu-option', 'tested-webgpu']) byId(id, HTMLOptionElement).disabled = true;
     // A link made on another device should still show something.
     if (store.values.backend === 'webgpu') store.set({ backend: 'auto' });
     if (store.values.tested === 'webgpu') store.set({ tested: 'all' });
   }
 
-  const context = { store, runner, hardware };
+  const context = { store, runner, hardware, files: new FilePanel(store, runner) };
   const views: Record<Settings['view'], View> = {
     regression: new RegressionView(context),
+    classification: new ClassificationView(context),
     geometry: new GeometryView(context),
     device: new DeviceView(context),
   };

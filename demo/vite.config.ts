@@ -19,23 +19,29 @@ function outDir(): Plugin {
   };
 }
 
-/** Each view keeps its markup beside its code, and index.html includes it. */
+/** Each view keeps its markup beside its code, and index.html includes it. An include may give a prefix, which replaces each $. */
+function expand(html: string): string {
+  return html.replace(/<!-- include (\S+) (?:(\S+) )?-->/g, (_, path: string, prefix?: string) =>
+    expand(readFileSync(here(path), 'utf8').replaceAll('$', prefix ?? '')),
+  );
+}
+
 function includes(): Plugin {
-  return {
-    name: 'demo-includes',
-    transformIndexHtml: {
-      order: 'pre',
-      handler: (html) =>
-        html.replace(/<!-- include (\S+) -->/g, (_, path: string) => readFileSync(here(path), 'utf8')),
-    },
-  };
+  return { name: 'demo-includes', transformIndexHtml: { order: 'pre', handler: expand } };
+}
+
+/** The API reference is built apart, so the page links to it only when DEMO_REFERENCE says where it will be. */
+function referenceLink(): Plugin {
+  const href = process.env.DEMO_REFERENCE;
+  const footer = href ? `<footer><a href="${encodeURI(href)}">The API reference of pivchol</a></footer>` : '';
+  return { name: 'demo-reference', transformIndexHtml: (html) => html.replace('<!-- reference -->', footer) };
 }
 
 export default defineConfig({
   root: here('.'),
   base: './',
   publicDir: false,
-  plugins: [wasm(), wgsl(), outDir(), includes()],
+  plugins: [wasm(), wgsl(), outDir(), includes(), referenceLink()],
   resolve: {
     alias: {
       pivchol: here('../src/index.ts'),

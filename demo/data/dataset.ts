@@ -1,4 +1,4 @@
-import type { Matrix } from 'pivchol';
+import type { FitOptions, Kernel, Matrix } from 'pivchol';
 
 export type Interval = [low: number, high: number];
 
@@ -19,15 +19,6 @@ export interface Observations {
   y: Float64Array;
 }
 
-/** In the data's units. The amplitude and the noise are standard deviations. */
-export interface Hyperparameters {
-  lengthscale: number[];
-  amplitude: number;
-  noise: number;
-  /** The yearly cycle's period, smoothness, amplitude and the lengthscale over which its shape drifts. */
-  season?: number[];
-}
-
 export type Line = number[][];
 
 export interface Dataset extends Observations {
@@ -35,10 +26,21 @@ export interface Dataset extends Observations {
   description: string;
   credit: string;
   inputs: Axis[];
+  /** How many of the inputs, from the first, are drawn: 1 makes a chart and 2 a map. */
+  dimensions: 1 | 2;
   target: Quantity;
+  /** The names of the classes, if y holds their codes. */
+  classes?: string[];
+  /** What a fit is told about the columns. */
+  options?: Pick<FitOptions, 'geographic' | 'transform' | 'categories' | 'names'>;
+  /** A kernel that knows of the data's yearly cycle, to start a fit from. */
+  seasonal?: (trend: Kernel) => Kernel;
   /** The values that the colours of the mean span. Default: all that it takes. */
   colourRange?: Interval;
-  defaults: Hyperparameters;
+  /** The standard deviation that gets the brightest colour. Default: the largest. */
+  largestDeviation?: number;
+  /** The cells across a map, where the data has a grid of its own. */
+  cells?: number;
   /** Colour and height follow the square root, for a quantity with a long tail. */
   skewed?: boolean;
   /** A map's width over its height. Default 2. */
@@ -46,7 +48,7 @@ export interface Dataset extends Observations {
   outlines?: Line[];
   /** A stretch of a series that gets a chart of its own. */
   detail?: Interval;
-  /** Where the inputs past the second are held in the maps: one value for each input. */
+  /** Where the inputs that are not drawn are held: one value for each input. */
   centre?: number[];
   /** For a file, each point's index among its rows. */
   rows?: Uint32Array;
@@ -83,4 +85,17 @@ export function columnOf({ data, shape: [rows, columns] }: Matrix, column: numbe
   const values = new Float64Array(rows);
   for (let i = 0; i < rows; i++) values[i] = data[i * columns + column];
   return values;
+}
+
+/** The rows for which `keeps` is true. */
+export function rowsWhere({ x, y }: Observations, keeps: (row: number) => boolean): Observations {
+  const columns = x.shape[1];
+  const [data, values] = [new Float64Array(x.data.length), new Float64Array(y.length)];
+  let size = 0;
+  for (let i = 0; i < y.length; i++) {
+    if (!keeps(i)) continue;
+    for (let j = 0; j < columns; j++) data[size * columns + j] = x.data[i * columns + j];
+    values[size++] = y[i];
+  }
+  return { x: { data: data.slice(0, size * columns), shape: [size, columns] }, y: values.slice(0, size) };
 }

@@ -1,10 +1,12 @@
-/** The two real data sets. Their files are copied from vega-datasets into the build. */
+/** The real data sets. Their files are copied from vega-datasets into the build. */
+import { periodic, product, rbf, sum } from 'pivchol';
 import { mesh } from 'topojson-client';
 import precipitationUrl from 'vega-datasets/data/annual-precip.json?url';
 import co2Url from 'vega-datasets/data/co2-concentration.csv?url';
+import penguinsUrl from 'vega-datasets/data/penguins.json?url';
 import worldUrl from 'vega-datasets/data/world-110m.json?url';
 import { readTable, selectColumns } from '../../src/table/index.js';
-import type { Dataset } from './dataset.js';
+import { columnOf, extent, type Dataset } from './dataset.js';
 
 interface Raster {
   width: number;
@@ -31,22 +33,28 @@ export async function precipitation(signal: AbortSignal): Promise<Dataset> {
     data[2 * i] = translate[0] + scale[0] * ((i % width) + 0.5);
     data[2 * i + 1] = translate[1] + scale[1] * (Math.floor(i / width) + 0.5);
   }
+  const x: Dataset['x'] = { data, shape: [values.length, 2] };
   return {
     title: 'Annual precipitation, 2016',
-    description: 'One value for each degree of the globe. A tenth is held out to test the fit.',
+    description:
+      'Rain and snow for each degree of the globe. A tenth of the values is held out to test the fit.',
     credit:
       'Precipitation: NOAA Climate Forecast System Version 2. Coastlines: Natural Earth. Both are public domain, through vega-datasets.',
-    x: { data, shape: [values.length, 2] },
+    x,
     y: Float64Array.from(values),
     inputs: [
-      { name: 'Longitude', unit: '°', range: [translate[0], translate[0] + scale[0] * width] },
-      { name: 'Latitude', unit: '°', range: [translate[1] + scale[1] * height, translate[1]] },
+      { name: 'Longitude', unit: '°', range: extent(columnOf(x, 0)) },
+      { name: 'Latitude', unit: '°', range: extent(columnOf(x, 1)) },
     ],
+    dimensions: 2,
     target: { name: 'Precipitation', unit: 'mm' },
+    options: { geographic: [0, 1], transform: 'sqrt' },
     colourRange: [0, 4000],
-    defaults: { lengthscale: [36, 16], amplitude: 800, noise: 420 },
+    largestDeviation: 1000,
     skewed: true,
-    aspect: width / height,
+    // The map's cells then lie between the readings, so none of them merely repeats one.
+    cells: width - 1,
+    aspect: (width - 1) / (height - 1),
     outlines: mesh(world, world.objects.land).coordinates,
   };
 }
@@ -64,8 +72,34 @@ export async function co2(signal: AbortSignal): Promise<Dataset> {
     x: { data: years, shape: points.shape },
     y,
     inputs: [{ name: 'Time', unit: 'years', range: [1957, 2032] }],
+    dimensions: 1,
     target: { name: 'CO₂', unit: 'ppm' },
-    defaults: { lengthscale: [40], amplitude: 70, noise: 0.25, season: [1, 1.2, 2.4, 130] },
+    seasonal: (trend) => sum(trend, product(periodic({ period: 1, variance: 6 }), rbf({ lengthscale: 100 }))),
     detail: [2016, 2024],
+  };
+}
+
+export async function penguins(signal: AbortSignal): Promise<Dataset> {
+  type Bird = { Species: string } & Record<'Beak Length (mm)' | 'Flipper Length (mm)', number | null>;
+  const all: Bird[] = await (await load(penguinsUrl, signal)).json();
+  const birds = all.flatMap(({ Species, 'Beak Length (mm)': bill, 'Flipper Length (mm)': flipper }) =>
+    bill === null || flipper === null ? [] : [{ species: Species, at: [bill, flipper] }],
+  );
+  const classes = [...new Set(birds.map(({ species }) => species))];
+  return {
+    title: 'Penguins of the Palmer Archipelago',
+    description:
+      'Which species has a bill and a flipper of these lengths? A tenth of the birds is held out to test the fit.',
+    credit: `Data: Kristen Gorman and the Palmer Station Antarctica LTER, CC0, through vega-datasets. ${all.length - birds.length} birds that were not measured are left out.`,
+    x: { data: Float64Array.from(birds.flatMap(({ at }) => at)), shape: [birds.length, 2] },
+    y: Float64Array.from(birds, ({ species }) => classes.indexOf(species)),
+    inputs: [
+      { name: 'Bill length', unit: 'mm', range: [28, 63] },
+      { name: 'Flipper length', unit: 'mm', range: [164, 240] },
+    ],
+    dimensions: 2,
+    target: { name: 'Species' },
+    classes,
+    aspect: 1.6,
   };
 }

@@ -5,3 +5,8 @@ export function hash(a: number, b: number): number {
   bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
   return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
 }
+
+/** A standard normal number, made from the hashes of `a` with `b` and with `b + 1`. */
+export function normal(a: number, b: number): number {
+  return Math.sqrt(-2 * Math.log(1 - hash(a, b))) * Math.cos(2 * Math.PI * hash(a, b + 1));
+}

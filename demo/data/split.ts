@@ -1,4 +1,4 @@
-import type { Observations } from './dataset.js';
+import { rowsWhere, type Observations } from './dataset.js';
 import { hash } from './random.js';
 
 export interface Split {
@@ -9,21 +9,17 @@ export interface Split {
 }
 
 /** Holds out one row, drawn at random, from each run of ten. With fewer than ten rows it holds out one. */
-export function split({ x, y }: Observations): Split {
-  const [rows, columns] = x.shape;
+export function split(all: Observations): Split {
+  const rows = all.y.length;
   const run = Math.min(10, rows);
   const held = Math.floor(rows / run);
   const heldOut = new Uint8Array(rows);
   for (let k = 0; k < held; k++) heldOut[k * run + Math.floor(run * hash(k, 0))] = 1;
+  const take = (flag: number): Observations => rowsWhere(all, (row) => heldOut[row] === flag);
+  return { train: take(0), test: take(1), heldOut };
+}
 
-  const take = (flag: number, size: number): Observations => {
-    const [data, values] = [new Float64Array(size * columns), new Float64Array(size)];
-    for (let i = 0, at = 0; i < rows; i++) {
-      if (heldOut[i] !== flag) continue;
-      for (let j = 0; j < columns; j++) data[at * columns + j] = x.data[i * columns + j];
-      values[at++] = y[i];
-    }
-    return { x: { data, shape: [size, columns] }, y: values };
-  };
-  return { train: take(0, rows - held), test: take(1, held), heldOut };
+/** About `size` of the rows, drawn at random. */
+export function subsample(all: Observations, size: number): Observations {
+  return rowsWhere(all, (row) => hash(row, 7) < size / all.y.length);
 }

@@ -1,7 +1,7 @@
 /** A noisy survey of a made-up landscape, with one patch left out so that the uncertainty has something to show. */
 import { pause, type Job } from '../page/runner.js';
 import type { Dataset } from './dataset.js';
-import { hash } from './random.js';
+import { hash, normal } from './random.js';
 
 const [WIDTH, DEPTH, NOISE] = [20, 10, 25];
 const GAP = { east: 14.5, north: 3.2, radius: 1.3 };
@@ -34,10 +34,9 @@ export async function terrain(points: number, job: Job): Promise<Dataset> {
     if (draw % POINTS_PER_PAUSE === 0) await pause(job, { phase: 'Making terrain', done: i, total: points });
     const [east, north] = [WIDTH * hash(draw, 1), DEPTH * hash(draw, 2)];
     if (Math.hypot(east - GAP.east, north - GAP.north) < GAP.radius) continue;
-    const normal = Math.sqrt(-2 * Math.log(1 - hash(draw, 3))) * Math.cos(2 * Math.PI * hash(draw, 4));
     data[2 * i] = east;
     data[2 * i + 1] = north;
-    y[i++] = elevation(east, north) + NOISE * normal;
+    y[i++] = elevation(east, north) + NOISE * normal(draw, 3);
   }
   return {
     title: 'Synthetic terrain',
@@ -49,8 +48,8 @@ export async function terrain(points: number, job: Job): Promise<Dataset> {
       { name: 'East', unit: 'km', range: [0, WIDTH] },
       { name: 'North', unit: 'km', range: [0, DEPTH] },
     ],
+    dimensions: 2,
     target: { name: 'Elevation', unit: 'm' },
     colourRange: [0, 1800],
-    defaults: { lengthscale: [4, 4], amplitude: 400, noise: 40 },
   };
 }

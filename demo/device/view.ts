@@ -105,9 +105,9 @@ export class DeviceView implements View {
 
   private drawSpeed(): void {
     const bars = this.timings.map((timing) => {
-      const { points, rank } = sizeOf(timing);
+      const { points, model } = sizeOf(timing);
       const isGpu = timing.backend.kind === 'webgpu';
-      const label = `${isGpu ? NAMES.webgpu : NAMES.wasm}\n${count(points)} points, rank ${rank}`;
+      const label = `${isGpu ? NAMES.webgpu : NAMES.wasm}\n${count(points)} points, ${model}`;
       return { label, rate: timing.rate, fill: isGpu ? OTHER : ACCENT };
     });
     setVisible('speed-figure', true);
@@ -146,7 +146,7 @@ export class DeviceView implements View {
 }
 
 /** A timing gives its size only in its name, as in "2,000 × 8, RBF, rank 64". */
-function sizeOf({ workload }: Timing): { points: number; rank: number } {
+function sizeOf({ workload }: Timing): { points: number; model: string } {
   const numbers = workload.replaceAll(',', '').split(' ').map(Number);
-  return { points: numbers[0], rank: numbers[numbers.length - 1] };
+  return { points: numbers[0], model: `rank ${numbers[numbers.length - 1]}` };
 }

@@ -1,6 +1,8 @@
 /** Values on a grid, and how they become colours. The map and the 3-D surface both paint with this. */
 import * as Plot from '@observablehq/plot';
 import type { Axis, Interval, Line } from '../data/dataset.js';
+import { short } from '../page/format.js';
+import { tickLabel } from './ticks.js';
 
 export interface ColourScale {
   /** Both are perceptually uniform. */
@@ -10,20 +12,43 @@ export interface ColourScale {
   label: string;
 }
 
-export interface Field {
-  /** One for each cell's centre, row by row from the top. NaN is left blank. */
-  values: Float64Array;
+/** Cells over two axes, row by row from the top. */
+export interface Raster {
   columns: number;
   rows: number;
   x: Axis;
   y: Axis;
   /** Width over height, as drawn. */
   aspect: number;
-  colour: ColourScale;
   outlines?: Line[];
 }
 
+export interface Field extends Raster {
+  /** One for each cell's centre. NaN is left blank. */
+  values: Float64Array;
+  colour: ColourScale;
+}
+
+/** A raster in colours, with what a map needs to explain them. */
+export interface Picture extends Raster {
+  image: ImageData;
+  label: string;
+  legend(width: number): Element;
+  /** What the pointer shows at a cell, or '' for nothing. */
+  read(cell: number): string;
+}
+
 export type Point = [x: number, y: number];
+
+/** The part of a figure within its axes, in CSS pixels from its host's corner, and the values that it spans. */
+export interface Frame {
+  left: number;
+  top: number;
+  width: number;
+  height: number;
+  x: Interval;
+  y: Interval;
+}
 
 const SHADES = 256;
 const palettes = new Map<string, number[]>();
@@ -55,7 +80,7 @@ export function clamp(value: number, low: number, high: number): number {
 }
 
 /** The index of the cell at fractions of the width, from the left, and of the height, from the bottom. */
-export function cellAt({ columns, rows }: Field, across: number, up: number): number {
+export function cellAt({ columns, rows }: Raster, across: number, up: number): number {
   const row = clamp(Math.floor((1 - up) * rows), 0, rows - 1);
   return row * columns + clamp(Math.floor(across * columns), 0, columns - 1);
 }
@@ -67,12 +92,8 @@ export function contextOf(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
   return context;
 }
 
-const cells = document.createElement('canvas');
-
-/** Fills the canvas, but for a clear margin, with the field and its outlines. */
-export function paint(context: CanvasRenderingContext2D, field: Field, margin = 0): void {
+export function pictureOf(field: Field): Picture {
   const { values, columns, rows, colour } = field;
-  const [width, height] = [context.canvas.width - 2 * margin, context.canvas.height - 2 * margin];
   const colours = palette(colour.scheme);
   const image = new ImageData(columns, rows);
   const pixels = new DataView(image.data.buffer);
@@ -83,6 +104,32 @@ export function paint(context: CanvasRenderingContext2D, field: Field, margin = 
       (colours[Math.round(clamp(tone(value, colour), 0, 1) * (SHADES - 1))] << 8) | 0xff,
     );
   });
+  return {
+    ...field,
+    image,
+    label: colour.label,
+    read: (cell) => (Number.isNaN(values[cell]) ? '' : short(values[cell])),
+    legend(room) {
+      const width = Math.min(room - 4, 300);
+      return Plot.legend({
+        color: { ...colour, clamp: true },
+        width,
+        height: 48,
+        marginLeft: 6,
+        marginRight: 6,
+        ticks: Math.max(3, width / 70),
+        tickFormat: (value: number) => tickLabel(value),
+      });
+    },
+  };
+}
+
+const cells = document.createElement('canvas');
+
+/** Fills the canvas, but for a clear margin, with the picture and its outlines. */
+export function paint(context: CanvasRenderingContext2D, picture: Picture, margin = 0): void {
+  const { image, columns, rows } = picture;
+  const [width, height] = [context.canvas.width - 2 * margin, context.canvas.height - 2 * margin];
   Object.assign(cells, { width: columns, height: rows });
   contextOf(cells).putImageData(image, 0, 0);
   context.clearRect(0, 0, context.canvas.width, context.canvas.height);
@@ -94,16 +141,16 @@ export function paint(context: CanvasRenderingContext2D, field: Field, margin = 
   context.drawImage(cells, 0, 0, width, height);
 
   context.beginPath();
-  for (const line of field.outlines ?? []) {
+  for (const line of picture.outlines ?? []) {
     let last = Infinity;
     for (const [x, y] of line) {
-      const [across, up] = [fraction(x, field.x.range), fraction(y, field.y.range)];
+      const [across, up] = [fraction(x, picture.x.range), fraction(y, picture.y.range)];
       // A coast that crosses the date line must not be joined across the map.
       context[Math.abs(across - last) > 0.5 ? 'moveTo' : 'lineTo'](across * width, (1 - up) * height);
       last = across;
     }
   }
-  context.strokeStyle = 'rgb(255 255 255 / 0.7)';
+  context.strokeStyle = 'rgb(255 255 255 / 0.55)';
   context.lineWidth = Math.max(0.7, width / 900);
   context.stroke();
   context.restore();

@@ -1,14 +1,15 @@
-/** A heat map: a canvas for the cells and pivots, inside Plot's axes and above its legend. */
+/** A heat map: a canvas for the cells and points, inside Plot's axes and above its legend. */
 import * as Plot from '@observablehq/plot';
 import type { Axis } from '../data/dataset.js';
 import { byId, create, onResize } from '../page/dom.js';
-import { short } from '../page/format.js';
-import { cellAt, contextOf, fraction, paint, type Field, type Point } from './field.js';
-import { scaleOf, tickLabel } from './ticks.js';
+import { cellAt, contextOf, fraction, paint, type Frame, type Picture, type Point } from './field.js';
+import { scaleOf } from './ticks.js';
 
 export interface Marks {
   pivots?: Point[];
-  /** Of a pivot, as a share of the map's width. */
+  /** Observations, each in its class's colour. */
+  dots?: { at: Point; fill: string }[];
+  /** Of a pivot or a dot, as a share of the map's width. */
   radius?: number;
   /** Drawn as a ring. */
   next?: Point;
@@ -23,32 +24,38 @@ export class HeatMap {
   private readonly axes = create('div');
   private readonly legend = create('div', { className: 'legend' });
   private readonly readout = create('span', { className: 'readout', hidden: true });
-  private shown?: { field: Field; marks: Marks };
+  private shown?: { picture: Picture; marks: Marks };
 
-  /** `tallest` is in CSS pixels. */
+  /** `tallest` is in CSS pixels. `onFrame` hears where the cells were put. */
   constructor(
     id: string,
     private readonly tallest: number,
+    private readonly onFrame?: (frame: Frame) => void,
   ) {
     this.host = byId(id, HTMLElement);
     this.host.append(this.canvas, this.axes, this.legend, this.readout);
     onResize(this.host, () => this.draw());
-    this.canvas.addEventListener('pointermove', (event) => this.read(event));
-    this.canvas.addEventListener('pointerleave', () => (this.readout.hidden = true));
+    this.host.addEventListener('pointermove', (event) => this.read(event));
+    this.host.addEventListener('pointerleave', () => (this.readout.hidden = true));
   }
 
-  show(field: Field, marks: Marks = {}): void {
-    this.shown = { field, marks };
+  show(picture: Picture, marks: Marks = {}): void {
+    this.shown = { picture, marks };
     this.draw();
+  }
+
+  clear(): void {
+    this.shown = undefined;
+    for (const part of [this.axes, this.legend]) part.replaceChildren();
   }
 
   private draw(): void {
     const total = this.host.clientWidth;
     if (!this.shown || total === 0) return;
-    const { field, marks } = this.shown;
-    const [left, right, top, bottom] = total < 240 ? [38, 8, 6, 34] : [52, 12, 6, 36];
-    const width = Math.round(Math.min(total - left - right, this.tallest * field.aspect));
-    const height = Math.round(width / field.aspect);
+    const { picture, marks } = this.shown;
+    const [left, right, top, bottom] = total < 240 ? [38, 8, 6, 34] : [46, 8, 6, 36];
+    const width = Math.round(Math.min(total - left - right, this.tallest * picture.aspect));
+    const height = Math.round(width / picture.aspect);
     const spare = Math.floor((total - left - right - width) / 2);
     const scale = (axis: Axis, ticks: number, labelOffset: number): Plot.ScaleOptions => ({
       ...scaleOf(axis),
@@ -64,23 +71,12 @@ export class HeatMap {
         marginRight: total - left - spare - width,
         marginTop: top,
         marginBottom: bottom,
-        x: scale(field.x, width / 75, bottom - 4),
-        y: scale(field.y, height / 45, left),
+        x: scale(picture.x, width / 75, bottom - 4),
+        y: scale(picture.y, height / 45, left),
         marks: [Plot.frame({ strokeOpacity: 0.3 })],
       }),
     );
-    const ramp = Math.min(total - 4, 300);
-    this.legend.replaceChildren(
-      Plot.legend({
-        color: { ...field.colour, clamp: true },
-        width: ramp,
-        height: 48,
-        marginLeft: 6,
-        marginRight: 6,
-        ticks: Math.max(3, ramp / 70),
-        tickFormat: (value: number) => tickLabel(value),
-      }),
-    );
+    this.legend.replaceChildren(picture.legend(total));
 
     const { canvas } = this;
     const [outerWidth, outerHeight] = [width + 2 * OVERHANG, height + 2 * OVERHANG];
@@ -88,35 +84,34 @@ export class HeatMap {
     this.readout.style.left = `${left + spare + 2}px`;
     canvas.width = Math.round(outerWidth * devicePixelRatio);
     canvas.height = Math.round(outerHeight * devicePixelRatio);
-    canvas.ariaLabel = `${field.colour.label}, over ${field.x.name} and ${field.y.name}`;
+    canvas.ariaLabel = `${picture.label}, over ${picture.x.name} and ${picture.y.name}`;
     const context = contextOf(canvas);
-    paint(context, field, OVERHANG * devicePixelRatio);
-    drawMarks(context, field, marks);
+    paint(context, picture, OVERHANG * devicePixelRatio);
+    drawMarks(context, picture, marks);
+    this.onFrame?.({ left: left + spare, top, width, height, x: picture.x.range, y: picture.y.range });
   }
 
-  private read({ offsetX, offsetY }: PointerEvent): void {
+  private read({ clientX, clientY }: PointerEvent): void {
     if (!this.shown) return;
-    const { field } = this.shown;
-    const share = (offset: number, size: number): number => fraction(offset, [OVERHANG, size - OVERHANG]);
-    const cell = cellAt(
-      field,
-      share(offsetX, this.canvas.clientWidth),
-      1 - share(offsetY, this.canvas.clientHeight),
-    );
-    this.readout.hidden = Number.isNaN(field.values[cell]);
-    this.readout.textContent = short(field.values[cell]);
+    const { picture } = this.shown;
+    const { left, right, top, bottom } = this.canvas.getBoundingClientRect();
+    const across = fraction(clientX, [left + OVERHANG, right - OVERHANG]);
+    const up = fraction(clientY, [bottom - OVERHANG, top + OVERHANG]);
+    const isInside = [across, up].every((share) => share >= 0 && share <= 1);
+    this.readout.textContent = isInside ? picture.read(cellAt(picture, across, up)) : '';
+    this.readout.hidden = this.readout.textContent === '';
   }
 }
 
-function drawMarks(context: CanvasRenderingContext2D, field: Field, marks: Marks): void {
-  const { pivots = [], radius = 0.005, next } = marks;
+function drawMarks(context: CanvasRenderingContext2D, picture: Picture, marks: Marks): void {
+  const { pivots = [], dots = [], radius = 0.005, next } = marks;
   const margin = OVERHANG * devicePixelRatio;
   const [width, height] = [context.canvas.width - 2 * margin, context.canvas.height - 2 * margin];
   const circle = ([x, y]: Point, size: number, stroke: string, lineWidth: number): void => {
     context.beginPath();
     context.arc(
-      margin + fraction(x, field.x.range) * width,
-      margin + (1 - fraction(y, field.y.range)) * height,
+      margin + fraction(x, picture.x.range) * width,
+      margin + (1 - fraction(y, picture.y.range)) * height,
       size,
       0,
       2 * Math.PI,
@@ -126,9 +121,9 @@ function drawMarks(context: CanvasRenderingContext2D, field: Field, marks: Marks
     context.stroke();
   };
   const size = Math.max(radius * width, 1.3 * devicePixelRatio);
-  context.fillStyle = '#fff';
-  for (const pivot of pivots) {
-    circle(pivot, size, '#111', 1.4);
+  for (const { at, fill } of [...dots, ...pivots.map((at) => ({ at, fill: '#fff' }))]) {
+    circle(at, size, '#111', 1.4);
+    context.fillStyle = fill;
     context.fill();
   }
   if (!next) return;

@@ -1,12 +1,15 @@
 /** The geometry of the 3-D view. The floor spans ±1 in x and ±1/aspect in y, and heights rise from z = 0. */
 import { extent, labelOf, type Quantity } from '../data/dataset.js';
-import { cellAt, contextOf, fraction, paint, tone, type Field, type Point } from './field.js';
+import { cellAt, contextOf, fraction, paint, pictureOf, tone, type Field, type Point } from './field.js';
 import type { Label, Position } from './labels.js';
 import { roundValues, tickLabel } from './ticks.js';
 
 export interface Relief {
-  /** Position, normal and texture coordinates: eight floats a vertex. */
-  vertices: Float32Array<ArrayBuffer>;
+  /** The ground has a vertex for each of these cells. Its heights reach the device apart from the rest. */
+  columns: number;
+  rows: number;
+  /** The shader's `Shape`, which turns a value into a height. */
+  shape: Float32Array<ArrayBuffer>;
   triangles: Uint32Array<ArrayBuffer>;
   /** Three floats for each end of each line of the axes. */
   lines: Float32Array<ArrayBuffer>;
@@ -19,26 +22,25 @@ export interface Relief {
 const [HEIGHT, TEXTURE_WIDTH] = [0.22, 1200];
 const sheet = document.createElement('canvas');
 
-/** `heights` gives the shape, and `colours` what is painted on it. */
-export function buildRelief(heights: Field, colours: Field, pivots: Point[], quantity: Quantity): Relief {
-  const { values, columns, rows, x, y } = heights;
+/** `heights` gives the axes and their ranges, `colours` what is painted on the ground, and `mesh` its vertices. */
+export function buildRelief(
+  heights: Field,
+  colours: Field,
+  mesh: Pick<Field, 'columns' | 'rows'>,
+  pivots: Point[],
+  quantity: Quantity,
+): Relief {
+  const [{ values, x, y, colour }, { columns, rows }] = [heights, mesh];
   const depth = 1 / heights.aspect;
   const range = extent(values);
-  const tones = extent(range.map((value) => tone(value, heights.colour)));
-  const zOf = (value: number): number => HEIGHT * fraction(tone(value, heights.colour), tones);
+  const tones = extent(range.map((value) => tone(value, colour)));
+  const zOf = (value: number): number => HEIGHT * fraction(tone(value, colour), tones);
   const xOf = (value: number): number => 2 * fraction(value, x.range) - 1;
   const yOf = (value: number): number => depth * (2 * fraction(value, y.range) - 1);
-  const z = values.map(zOf);
 
-  const vertices = new Float32Array(8 * z.length);
   const triangles = new Uint32Array(6 * (columns - 1) * (rows - 1));
-  for (let i = 0, corner = 0; i < z.length; i++) {
+  for (let i = 0, corner = 0; i < columns * rows; i++) {
     const [column, row] = [i % columns, Math.floor(i / columns)];
-    const [u, v] = [(column + 0.5) / columns, (row + 0.5) / rows];
-    const slopeX = ((z[column + 1 < columns ? i + 1 : i] - z[column > 0 ? i - 1 : i]) * columns) / 4;
-    const slopeY =
-      ((z[row > 0 ? i - columns : i] - z[row + 1 < rows ? i + columns : i]) * rows) / (4 * depth);
-    vertices.set([2 * u - 1, depth * (1 - 2 * v), z[i], -slopeX, -slopeY, 1, u, v], 8 * i);
     if (column + 1 === columns || row + 1 === rows) continue;
     triangles.set([i, i + 1, i + columns, i + 1, i + columns + 1, i + columns], corner);
     corner += 6;
@@ -46,13 +48,10 @@ export function buildRelief(heights: Field, colours: Field, pivots: Point[], qua
 
   Object.assign(sheet, { width: TEXTURE_WIDTH, height: Math.round(TEXTURE_WIDTH * depth) });
   const context = contextOf(sheet);
-  paint(context, colours);
+  paint(context, pictureOf(colours));
 
   const [xTicks, yTicks] = [roundValues(x.range, 5), roundValues(y.range, 4)];
-  const zTicks = roundValues(
-    [heights.colour.type === 'sqrt' ? Math.max(range[0], 0) : range[0], range[1]],
-    4,
-  );
+  const zTicks = roundValues([colour.type === 'sqrt' ? Math.max(range[0], 0) : range[0], range[1]], 4);
   const lines = [
     ...[-1, 1, ...xTicks.map(xOf)].flatMap((at) => [at, -depth, 0, at, depth, 0]),
     ...[-depth, depth, ...yTicks.map(yOf)].flatMap((at) => [-1, at, 0, 1, at, 0]),
@@ -61,10 +60,23 @@ export function buildRelief(heights: Field, colours: Field, pivots: Point[], qua
   const onSurface = ([a, b]: Point): Position => [
     xOf(a),
     yOf(b),
-    z[cellAt(heights, fraction(a, x.range), fraction(b, y.range))],
+    zOf(values[cellAt(heights, fraction(a, x.range), fraction(b, y.range))]),
   ];
   return {
-    vertices,
+    columns,
+    rows,
+    shape: Float32Array.of(
+      columns,
+      rows,
+      ...colour.domain,
+      ...tones,
+      depth,
+      HEIGHT,
+      Number(colour.type === 'sqrt'),
+      0,
+      0,
+      0,
+    ),
     triangles,
     lines: Float32Array.from(lines),
     pivots: Float32Array.from(pivots.flatMap(onSurface)),

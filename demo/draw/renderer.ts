@@ -7,7 +7,8 @@ const [SAMPLES, DEPTH] = [4, 'depth24plus' as const];
 type Part = 'ground' | 'line' | 'dot';
 
 interface Scene {
-  buffers: Record<'vertices' | 'triangles' | 'lines' | 'pivots', GPUBuffer>;
+  columns: number;
+  buffers: Record<'heights' | 'shape' | 'triangles' | 'lines' | 'pivots', GPUBuffer>;
   texture: GPUTexture;
   bindings: GPUBindGroup;
 }
@@ -27,6 +28,7 @@ export class Renderer {
         { binding: 0, visibility: GPUShaderStage.VERTEX, buffer: {} },
         { binding: 1, visibility: GPUShaderStage.FRAGMENT, texture: {} },
         { binding: 2, visibility: GPUShaderStage.FRAGMENT, sampler: {} },
+        { binding: 3, visibility: GPUShaderStage.VERTEX, buffer: {} },
       ],
     });
     const layout = device.createPipelineLayout({ label: 'surface', bindGroupLayouts: [bindings] });
@@ -34,26 +36,26 @@ export class Renderer {
     const pipeline = (
       part: Part,
       topology: GPUPrimitiveTopology,
-      buffer: GPUVertexBufferLayout,
+      ...buffers: GPUVertexBufferLayout[]
     ): Promise<GPURenderPipeline> =>
       device.createRenderPipelineAsync({
         label: part,
         layout,
-        vertex: { module, entryPoint: `${part}Vertex`, buffers: [buffer] },
+        vertex: { module, entryPoint: `${part}Vertex`, buffers },
         fragment: { module, entryPoint: `${part}Fragment`, targets: [{ format }] },
         primitive: { topology },
         depthStencil: { format: DEPTH, depthWriteEnabled: true, depthCompare: 'less' },
         multisample: { count: SAMPLES },
       });
     const [ground, line, dot] = await Promise.all([
-      pipeline('ground', 'triangle-list', {
-        arrayStride: 32,
-        attributes: [
-          position,
-          { shaderLocation: 1, offset: 12, format: 'float32x3' },
-          { shaderLocation: 2, offset: 24, format: 'float32x2' },
-        ],
-      }),
+      pipeline(
+        'ground',
+        'triangle-list',
+        ...[0, 1, 2].map((shaderLocation): GPUVertexBufferLayout => ({
+          arrayStride: 4,
+          attributes: [{ shaderLocation, offset: 0, format: 'float32' }],
+        })),
+      ),
       pipeline('line', 'line-list', { arrayStride: 12, attributes: [position] }),
       pipeline('dot', 'triangle-strip', { arrayStride: 12, stepMode: 'instance', attributes: [position] }),
     ]);
@@ -61,7 +63,7 @@ export class Renderer {
   }
 
   private constructor(
-    private readonly device: GPUDevice,
+    readonly device: GPUDevice,
     private readonly context: GPUCanvasContext,
     private readonly layout: GPUBindGroupLayout,
     private readonly pipelines: Record<Part, GPURenderPipeline>,
@@ -70,13 +72,28 @@ export class Renderer {
     this.camera = device.createBuffer({ label: 'camera', size: 80, usage });
   }
 
-  load(relief: Relief): void {
+  /** `fill` writes the value at each of the relief's cells, as f32. */
+  async load(relief: Relief, fill: (heights: GPUBuffer) => Promise<void>): Promise<void> {
     const { device } = this;
+    const { columns, rows } = relief;
+    // The last row reads one row further on, like every other.
+    const heights = device.createBuffer({
+      label: 'heights',
+      size: 4 * columns * (rows + 1),
+      usage: GPUBufferUsage.VERTEX | GPUBufferUsage.COPY_DST,
+    });
+    await fill(heights).catch((error: unknown) => {
+      heights.destroy();
+      throw error;
+    });
     // The garbage collector cannot see the size of these, so they are freed by hand.
     for (const buffer of Object.values(this.scene?.buffers ?? {})) buffer.destroy();
     this.scene?.texture.destroy();
 
-    const upload = (label: keyof Scene['buffers'], usage = GPUBufferUsage.VERTEX): GPUBuffer => {
+    const upload = (
+      label: keyof Scene['buffers'] & keyof Relief,
+      usage = GPUBufferUsage.VERTEX,
+    ): GPUBuffer => {
       const size = relief[label].byteLength;
       const buffer = device.createBuffer({ label, size, usage: usage | GPUBufferUsage.COPY_DST });
       device.queue.writeBuffer(buffer, 0, relief[label]);
@@ -91,11 +108,14 @@ export class Renderer {
     });
     device.queue.writeTexture({ texture }, data, { bytesPerRow: 4 * width }, [width, height]);
     const sampler = device.createSampler({ label: 'bilinear', minFilter: 'linear', magFilter: 'linear' });
-    const resources = [{ buffer: this.camera }, texture.createView(), sampler];
+    const shape = upload('shape', GPUBufferUsage.UNIFORM);
+    const resources = [{ buffer: this.camera }, texture.createView(), sampler, { buffer: shape }];
     this.scene = {
+      columns,
       texture,
       buffers: {
-        vertices: upload('vertices'),
+        heights,
+        shape,
         triangles: upload('triangles', GPUBufferUsage.INDEX),
         lines: upload('lines'),
         pivots: upload('pivots'),
@@ -134,10 +154,10 @@ export class Renderer {
         depthStoreOp: 'discard',
       },
     });
-    const { vertices, triangles, lines, pivots } = scene.buffers;
+    const { heights, triangles, lines, pivots } = scene.buffers;
     pass.setBindGroup(0, scene.bindings);
     pass.setPipeline(pipelines.ground);
-    pass.setVertexBuffer(0, vertices);
+    [0, 1, scene.columns].forEach((cells, slot) => pass.setVertexBuffer(slot, heights, 4 * cells));
     pass.setIndexBuffer(triangles, 'uint32');
     pass.drawIndexed(triangles.size / 4);
     pass.setPipeline(pipelines.line);

@@ -1,22 +1,23 @@
 /** The posterior over one input: its mean, band and samples, with the data and the pivots. */
 import * as Plot from '@observablehq/plot';
-import { extent, labelOf, type Dataset, type Interval } from '../data/dataset.js';
-import { Z_95, type Fit } from '../regression/fit.js';
+import { columnOf, extent, labelOf, type Dataset, type Interval } from '../data/dataset.js';
+import type { Estimate } from '../regression/estimate.js';
 import { ACCENT, OTHER } from './chart.js';
 import { place, scaleOf, tickLabel } from './ticks.js';
 
 /** More dots than this only slow the page down. */
 const MOST_DOTS = 1500;
+const Z_95 = 1.96;
 
 export function seriesPlot(
   dataset: Dataset,
-  fit: Fit,
+  estimate: Estimate,
   [from, to]: Interval,
   height: number,
 ): Plot.PlotOptions {
   const [axis] = dataset.inputs;
-  const { mean, deviation, samples } = fit;
-  const [grid, observed] = [fit.grid.x.data, dataset.x.data];
+  const { mean, deviation, samples, pivots } = estimate;
+  const [grid, observed] = [columnOf(estimate.grid.x, 0), columnOf(dataset.x, 0)];
   const inView = (value: number): boolean => value >= from && value <= to;
   const indices = (length: number, stride = 1): number[] =>
     Array.from({ length: Math.ceil(length / stride) }, (_, k) => k * stride);
@@ -62,7 +63,7 @@ export function seriesPlot(
         r: dots.length > 300 ? 1 : 2,
         fill: 'currentColor',
       }),
-      Plot.ruleX(Array.from(fit.gp.inducingPoints.data).filter(inView), {
+      Plot.ruleX(pivots.map(([at]) => at).filter(inView), {
         x: (value) => place(value, axis),
         y1: floor,
         y2: low - 0.05 * (high - low),

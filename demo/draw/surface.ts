@@ -1,14 +1,10 @@
-/** The 3-D figure: it draws when something has changed, and gets a new device when one is lost. */
+/** The 3-D figure: it draws when something has changed. */
 import { byId, create, onResize } from '../page/dom.js';
-import { requestAdapter } from '../page/hardware.js';
 import { clamp } from './field.js';
 import { placeLabels } from './labels.js';
 import { Orbit } from './orbit.js';
 import type { Relief } from './relief.js';
 import { Renderer } from './renderer.js';
-
-/** Chrome bars a site that keeps losing devices, so the figure gives up first. */
-const MOST_LOSSES = 2;
 
 export class Surface {
   private readonly figure = byId('surface-figure', HTMLElement);
@@ -21,7 +17,7 @@ export class Surface {
   private readonly orbit = new Orbit(this.canvas, () => this.requestDraw());
   private relief?: Relief;
   private renderer?: Renderer;
-  private losses = 0;
+  private isOff = false;
   private drawing = false;
   private outdated = false;
 
@@ -32,35 +28,27 @@ export class Surface {
     onResize(host, () => this.requestDraw());
   }
 
-  show(relief: Relief): void {
-    // The device is asked for only now, so that compiling shaders does not hold up the first result.
-    if (!this.relief) this.connect().catch((error: unknown) => this.giveUp(error));
+  /** `fill` writes the ground's heights into a buffer of this device. */
+  async show(device: GPUDevice, relief: Relief, fill: (heights: GPUBuffer) => Promise<void>): Promise<void> {
+    if (this.isOff) return;
+    delete this.canvas.dataset.drawn;
+    if (this.renderer?.device !== device)
+      await this.connect(device).catch((error: unknown) => this.giveUp(error));
+    await this.renderer?.load(relief, fill);
     this.relief = relief;
-    this.renderer?.load(relief);
     this.requestDraw();
   }
 
-  private async connect(): Promise<void> {
-    const device = await (await requestAdapter())?.requestDevice({ label: 'surface' });
+  private async connect(device: GPUDevice): Promise<void> {
+    [this.renderer, this.relief] = [undefined, undefined];
     const context = this.canvas.getContext('webgpu');
-    if (!device || !context) throw new Error('the browser gave no GPU device');
+    if (!context) throw new Error('the browser cannot draw with WebGPU');
     device.addEventListener('uncapturederror', ({ error }) => this.giveUp(error));
     this.renderer = await Renderer.open(device, context);
-    device.lost.then(() => this.recover()).catch((error: unknown) => this.giveUp(error));
-    if (this.relief) this.renderer.load(this.relief);
-    this.requestDraw();
   }
 
-  private async recover(): Promise<void> {
-    this.renderer = undefined;
-    delete this.canvas.dataset.drawn;
-    if (++this.losses > MOST_LOSSES) throw new Error('the GPU device was lost several times');
-    await this.connect();
-    this.notify('The GPU device was lost. The 3-D surface has been restored on a new one.');
-  }
-
-  private giveUp(error: unknown): void {
-    this.renderer = undefined;
+  giveUp(error: unknown): void {
+    [this.renderer, this.isOff] = [undefined, true];
     this.figure.hidden = true;
     const reason = error instanceof Error || error instanceof GPUError ? error.message : String(error);
     this.notify(`The 3-D surface is off: ${reason}. The maps still work. Reload the page to try again.`);
@@ -89,6 +77,6 @@ export class Surface {
     const toClip = this.orbit.matrix(width / height);
     this.labels.replaceChildren(...placeLabels(relief.labels(this.orbit.azimuth), toClip, width, height));
     await renderer.draw(toClip, scale * clamp(width / 340, 1.5, 2.8));
-    if (renderer === this.renderer) canvas.dataset.drawn = 'true';
+    if (relief === this.relief) canvas.dataset.drawn = 'true';
   }
 }

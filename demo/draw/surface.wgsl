@@ -6,9 +6,20 @@ struct Camera {
   dot: vec2f,
 }
 
+struct Shape {
+  cells: vec2f,
+  // A value's tone is its place in the colours' domain, or the root of that. The tones from least to most span the height.
+  domain: vec2f,
+  tones: vec2f,
+  depth: f32,
+  height: f32,
+  isRoot: f32,
+}
+
 @group(0) @binding(0) var<uniform> camera: Camera;
 @group(0) @binding(1) var colours: texture_2d<f32>;
 @group(0) @binding(2) var bilinear: sampler;
+@group(0) @binding(3) var<uniform> shape: Shape;
 
 struct Ground {
   @builtin(position) clip: vec4f,
@@ -16,8 +27,21 @@ struct Ground {
   @location(1) uv: vec2f,
 }
 
+fn heightOf(value: f32) -> f32 {
+  let share = (value - shape.domain.x) / (shape.domain.y - shape.domain.x);
+  let tone = select(share, sqrt(max(share, 1e-12)), shape.isRoot > 0.0);
+  return shape.height * saturate((tone - shape.tones.x) / (shape.tones.y - shape.tones.x));
+}
+
+// The three inputs are one buffer of predicted means, read at this cell, at the next, and one row further on.
 @vertex
-fn groundVertex(@location(0) position: vec3f, @location(1) normal: vec3f, @location(2) uv: vec2f) -> Ground {
+fn groundVertex(@builtin(vertex_index) index: u32, @location(0) here: f32, @location(1) east: f32, @location(2) south: f32) -> Ground {
+  let columns = u32(shape.cells.x);
+  let cell = vec2f(f32(index % columns), f32(index / columns));
+  let uv = (cell + 0.5) / shape.cells;
+  let position = vec3f(2.0 * uv.x - 1.0, shape.depth * (1.0 - 2.0 * uv.y), heightOf(here));
+  let rise = select(vec2f(0.0), vec2f(heightOf(east), heightOf(south)) - position.z, cell + 1.5 < shape.cells);
+  let normal = vec3f(rise * shape.cells / vec2f(-2.0, 2.0 * shape.depth), 1.0);
   // Level ground gets a light of 1, so that its colours are those of the legend.
   let sun = normalize(vec3f(-0.5, -0.3, 0.8));
   let light = 0.6 + 0.4 * max(dot(normalize(normal), sun), 0.0) / sun.z;

@@ -13,6 +13,11 @@ export function place(value: number, axis: Axis): number | Date {
   return axis.isDate ? toDate(value) : value;
 }
 
+/** The inverse of `place`. */
+export function valueOf(placed: number | Date): number {
+  return placed instanceof Date ? placed.getTime() / 86_400_000 + UNIX_EPOCH : placed;
+}
+
 export function scaleOf(axis: Axis, range = axis.range): Plot.ScaleOptions {
   return {
     domain: range.map((value) => place(value, axis)),

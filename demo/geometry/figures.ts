@@ -2,7 +2,7 @@
 import * as Plot from '@observablehq/plot';
 import { extent, type Interval } from '../data/dataset.js';
 import { ACCENT, Chart, OTHER } from '../draw/chart.js';
-import type { ColourScale } from '../draw/field.js';
+import { pictureOf, type ColourScale } from '../draw/field.js';
 import { HeatMap } from '../draw/map.js';
 import { logTicks, tickLabel } from '../draw/ticks.js';
 import { setText, setVisible } from '../page/dom.js';
@@ -38,7 +38,7 @@ export class Figures {
     };
     this.maps.forEach((map, k) =>
       map.show(
-        {
+        pictureOf({
           values: distances[k],
           columns: SIDE,
           rows: SIDE,
@@ -46,7 +46,7 @@ export class Figures {
           y: { name: 'y', range: [0, 1] },
           aspect: 1,
           colour,
-        },
+        }),
         { pivots: pivots[k], radius: 0.012, next: samplings[k].pivots[rank] },
       ),
     );

@@ -4,10 +4,10 @@ import { bindSelect, onSlide, rounded, showSlider } from '../page/controls.js';
 import { byId, markStale, onClick, setText } from '../page/dom.js';
 import { short } from '../page/format.js';
 import { describeRun } from '../page/hardware.js';
+import { stationary } from '../page/kernels.js';
 import type { Job } from '../page/runner.js';
 import { KERNELS, LAST_STEP, RIVALS, type Settings } from '../page/settings.js';
 import type { Context, View } from '../page/view.js';
-import { stationary } from '../regression/kernels.js';
 import { makeCloud } from './cloud.js';
 import { Figures, type Comparison } from './figures.js';
 import { sample } from './sampling.js';
@@ -75,7 +75,7 @@ export class GeometryView implements View {
     this.figures.show(result, step);
     const [{ pivots, backend }] = samplings;
     return describeRun(
-      { points: cloud.points.length, rank: Math.min(step, pivots.length), seconds, backend },
+      { points: cloud.points.length, model: `rank ${Math.min(step, pivots.length)}`, seconds, backend },
       hardware,
     );
   }

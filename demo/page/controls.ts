@@ -2,20 +2,15 @@
 import { byId, setText } from './dom.js';
 import { parse, type Settings, type Store } from './settings.js';
 
-/** `labels` fills the menu, if the page has not. `also` is set along with each choice. */
-export function bindSelect(
-  store: Store,
-  key: keyof Settings,
-  labels: Record<string, string> = {},
-  also: Partial<Settings> = {},
-): void {
+/** `labels` fills the menu, if the page has not. */
+export function bindSelect(store: Store, key: keyof Settings, labels: Record<string, string> = {}): void {
   const select = byId(key, HTMLSelectElement);
   select.append(...Object.entries(labels).map(([value, label]) => new Option(label, value)));
-  select.addEventListener('change', () => store.set({ ...also, ...parse([[key, select.value]]) }));
+  select.addEventListener('change', () => store.set(parse([[key, select.value]])));
   follow(store, () => (select.value = String(store.values[key])));
 }
 
-export function bindCheckbox(store: Store, key: 'cycle' | 'pivots'): void {
+export function bindCheckbox(store: Store, key: 'cycle' | 'compare'): void {
   const box = byId(key, HTMLInputElement);
   box.addEventListener('change', () => store.set({ [key]: box.checked }));
   follow(store, () => (box.checked = store.values[key]));

@@ -24,6 +24,12 @@ export function setVisible(id: string, visible: boolean): void {
   byId(id, HTMLElement).hidden = !visible;
 }
 
+/** Fills a list, and hides it if it is empty. */
+export function setList(id: string, items: string[]): void {
+  byId(id, HTMLElement).replaceChildren(...items.map((item) => create('li', {}, item)));
+  setVisible(id, items.length > 0);
+}
+
 /** Dims results that no longer match the settings. */
 export function markStale(id: string, stale: boolean): void {
   byId(id, HTMLElement).classList.toggle('stale', stale);

@@ -19,19 +19,16 @@ export function forThePage(message: string): string {
   return sentence(
     renamed
       .replace(/\b([Gg])ive (?=“)/g, (_, g) => (g === 'G' ? 'Set ' : 'set '))
-      .replace(", or use method: 'exact'", '')
+      // The rows are numbered among those of the fit, which the page never shows.
+      .replace(/explain rows? \d+(, \d+)*( and at least \d+ more)?: (its )?y/, 'explain a few values: one')
+      .replace(/ Look for a wrong value.*/, '')
+      .replace(/,? or use method: .*'/, '')
       .replace(/,? or (use )?precision: 'f64'/, '')
       .replace("; use backend: 'wasm' or 'auto'", '. Set “Backend” to WebAssembly'),
   );
 }
 
-export function isDeviceLoss(error: unknown): boolean {
-  return error instanceof PivcholError && error.code === 'device-lost';
-}
-
 export function explain(error: unknown): string {
-  if (isDeviceLoss(error))
-    return 'The device stopped twice during this run. Set “Backend” to WebAssembly, or lower the rank.';
   if (error instanceof PivcholError && error.code === 'out-of-memory')
     return 'This device has too little memory for that. Lower the rank or the number of points.';
   return forThePage(error instanceof Error ? error.message : String(error));

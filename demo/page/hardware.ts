@@ -1,5 +1,5 @@
 /** What the visitor's machine offers, and how much work to open with. */
-import type { BackendInfo } from 'pivchol';
+import type { BackendInfo, MethodName } from 'pivchol';
 import { describeBackend } from '../../src/check/index.js';
 import { count } from './format.js';
 import type { Workload } from './settings.js';
@@ -34,8 +34,8 @@ export async function inspectHardware(): Promise<Hardware> {
 export function firstWorkload({ cores, adapter }: Hardware): Workload {
   const hasGpu = adapter?.software === false;
   const handheld = matchMedia('(pointer: coarse)').matches;
-  if (!handheld && (hasGpu || cores >= 8)) return { rank: 512, points: 300_000 };
-  if (hasGpu || cores >= 4) return { rank: 320, points: 100_000 };
+  if (!handheld && (hasGpu || cores >= 8)) return { rank: 384, points: 300_000 };
+  if (hasGpu || cores >= 4) return { rank: 256, points: 100_000 };
   return { rank: 192, points: 30_000 };
 }
 
@@ -43,16 +43,22 @@ export function describeAdapter({ adapter }: Hardware): string {
   return adapter ? `adapter: ${adapter.name}${adapter.software ? ' (software)' : ''}` : 'no GPU adapter';
 }
 
+export const METHODS: Record<MethodName, string> = {
+  neighbours: 'pivots and neighbours',
+  lowRank: 'pivots alone',
+  exact: 'the exact GP',
+};
+
 /** The status line of a finished run. */
 export function describeRun(
-  { points, rank, seconds, backend }: { points: number; rank: number; seconds: number; backend: BackendInfo },
+  {
+    points,
+    model,
+    seconds,
+    backend,
+  }: { points: number; model: string; seconds: number; backend: BackendInfo },
   hardware: Hardware,
 ): string {
-  const parts = [
-    `${count(points)} points`,
-    `rank ${rank}`,
-    `${seconds.toFixed(2)} s`,
-    describeBackend(backend),
-  ];
+  const parts = [`${count(points)} points`, model, `${seconds.toFixed(2)} s`, describeBackend(backend)];
   return [...parts, ...(backend.adapter ? [] : [describeAdapter(hardware)])].join(' · ');
 }

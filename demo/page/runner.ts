@@ -1,7 +1,7 @@
 /** Runs one job at a time, and owns the status line, the progress bar, the Cancel button and the error line. */
 import type { Progress } from 'pivchol';
-import { byId, create, setText, setVisible } from './dom.js';
-import { explain, isDeviceLoss } from './errors.js';
+import { byId, setList, setText, setVisible } from './dom.js';
+import { explain } from './errors.js';
 
 /** Spreads into the options of any library call. */
 export interface Job {
@@ -9,8 +9,10 @@ export interface Job {
   onProgress: (progress: Progress) => void;
 }
 
+/** Names the stage that a run has reached. */
+export type Announce = (label: string) => void;
 /** Resolves to the text of the status line. It must check its signal before it changes the page. */
-type Work = (job: Job) => Promise<string>;
+type Work = (job: Job, announce: Announce) => Promise<string>;
 type State = 'idle' | 'busy' | 'done' | 'cancelled' | 'error';
 
 /** A slider in motion starts nothing until it has rested this long. */
@@ -21,6 +23,9 @@ const PHASES: Record<string, string> = {
   farthest: 'Choosing pivots',
   accumulate: 'Conditioning on the data',
   hyperparameters: 'Maximising the likelihood',
+  'leave one out': 'Testing on left-out rows',
+  sites: 'Weighing the labels',
+  solve: 'Solving',
   mean: 'Predicting the mean',
   variance: 'Predicting the uncertainty',
   sample: 'Drawing samples',
@@ -46,6 +51,8 @@ export class Runner {
   private readonly notices = new Set<string>();
   private running?: AbortController;
   private again?: () => void;
+  /** Settles once the last job has let go of the models that the next one may use. */
+  private ended: Promise<unknown> = Promise.resolve();
 
   constructor() {
     this.button.addEventListener('click', () => (this.running ? this.cancel() : this.again?.()));
@@ -62,11 +69,16 @@ export class Runner {
       this.bar.value = total > 0 ? done / total : 0;
       setText('phase', `${PHASES[phase] ?? phase} ${Math.round(100 * this.bar.value)}%`);
     };
+    const announce: Announce = (stage) => {
+      if (!signal.aborted) this.status.textContent = `${stage}…`;
+    };
     setTimeout(() => {
-      this.attempt(work, { signal, onProgress }).then(
-        (summary) => signal.aborted || this.show('done', summary),
-        (error: unknown) => signal.aborted || this.fail(error),
-      );
+      this.ended = this.ended
+        .then(() => (signal.aborted ? '' : work({ signal, onProgress }, announce)))
+        .then(
+          (summary) => signal.aborted || this.show('done', summary),
+          (error: unknown) => signal.aborted || this.fail(error),
+        );
     }, SETTLE_MS);
   }
 
@@ -93,23 +105,10 @@ export class Runner {
   /** Says something that outlasts a run. */
   notify(text: string): void {
     this.notices.add(text);
-    const list = byId('notice', HTMLElement);
-    list.replaceChildren(...[...this.notices].map((notice) => create('li', {}, notice)));
-    list.hidden = false;
+    setList('notice', [...this.notices]);
   }
 
   private cancel(): void {
     this.show('cancelled', 'Cancelled.');
-  }
-
-  private async attempt(work: Work, job: Job): Promise<string> {
-    job.signal.throwIfAborted();
-    try {
-      return await work(job);
-    } catch (error) {
-      if (job.signal.aborted || !isDeviceLoss(error)) throw error;
-      this.notify('The device was lost during a run, so the run was started again on a new one.');
-      return work(job);
-    }
   }
 }

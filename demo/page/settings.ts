@@ -1,7 +1,7 @@
 /** Every setting, and its place in the URL. Only those that have been set are written there. */
 
-export const VIEWS = ['regression', 'geometry', 'device'] as const;
-export const POINT_COUNTS = [10_000, 30_000, 100_000, 300_000, 1_000_000];
+export const VIEWS = ['regression', 'classification', 'geometry', 'device'] as const;
+export const POINT_COUNTS = [4_000, 10_000, 30_000, 100_000, 300_000, 1_000_000];
 export const LAST_STEP = 100;
 
 export const KERNELS = {
@@ -11,6 +11,7 @@ export const KERNELS = {
   rbf: 'RBF',
   laplacian: 'Laplacian',
 };
+export const FITTED_KERNELS = { default: 'Default: smooth and rough', ...KERNELS };
 export const RIVALS = {
   farthest: 'Farthest point sampling',
   random: 'Random, by residual',
@@ -39,25 +40,21 @@ const whole =
   (low: number, high: number): Parser<number> =>
   (text) =>
     /^\d+$/.test(text) ? between(low, high)(text) : undefined;
-const positive = between(1e-100, 1e100);
-const positives: Parser<number[]> = (text) =>
-  text.split(',').every(positive) ? text.split(',').map(Number) : undefined;
 
 const PARSERS = {
   view: oneOf(VIEWS),
   data: oneOf(['precipitation', 'terrain', 'co2', 'file']),
   points: oneOf(POINT_COUNTS),
-  kernel: keyOf(KERNELS),
+  kernel: keyOf(FITTED_KERNELS),
   cycle: oneOf([true, false]),
-  lengthscale: positives,
-  amplitude: positive,
-  noise: positive,
-  season: positives,
+  cells: whole(8, 1024),
+  compare: oneOf([true, false]),
   rank: whole(1, 2048),
   pivoting: keyOf(PIVOT_RULES),
   backend: oneOf(['auto', 'webgpu', 'wasm']),
   colour: oneOf(['mean', 'uncertainty']),
-  pivots: oneOf([true, false]),
+  relief: oneOf(['default', 'pivots']),
+  labelled: oneOf(['penguins', 'spirals', 'file']),
   shape: oneOf(['square', 'ring', 'islands']),
   profile: keyOf(KERNELS),
   width: between(0.015, 1),
@@ -67,20 +64,21 @@ const PARSERS = {
 };
 
 type Parsed = { [Key in keyof typeof PARSERS]: NonNullable<ReturnType<(typeof PARSERS)[Key]>> };
-/** These have no default here: each data set brings its own. */
-type PerDataset = 'lengthscale' | 'amplitude' | 'noise' | 'season';
-export type Settings = Omit<Parsed, PerDataset> & Partial<Pick<Parsed, PerDataset>>;
+/** Each data set has its own default for the cells across a figure. */
+export type Settings = Omit<Parsed, 'cells'> & Partial<Pick<Parsed, 'cells'>>;
 export type Workload = Pick<Settings, 'points' | 'rank'>;
 
 const DEFAULTS: Omit<Settings, keyof Workload> = {
   view: 'regression',
   data: 'precipitation',
-  kernel: 'matern32',
+  kernel: 'default',
   cycle: true,
+  compare: true,
   pivoting: 'target',
   backend: 'auto',
   colour: 'mean',
-  pivots: true,
+  relief: 'default',
+  labelled: 'penguins',
   shape: 'square',
   profile: 'matern52',
   width: 0.4,
@@ -145,7 +143,7 @@ export class Store {
       key,
       String(value),
     ]);
-    return `?${new URLSearchParams(pairs)}`.replaceAll('%2C', ',');
+    return `?${new URLSearchParams(pairs)}`;
   }
 
   subscribe(listener: () => void): void {

@@ -1,3 +1,4 @@
+import type { FilePanel } from '../file/panel.js';
 import type { Hardware } from './hardware.js';
 import type { Runner } from './runner.js';
 import type { Store } from './settings.js';
@@ -6,6 +7,7 @@ export interface Context {
   store: Store;
   runner: Runner;
   hardware: Hardware;
+  files: FilePanel;
 }
 
 export interface View {

@@ -1,19 +1,23 @@
 import type { GaussianProcess } from 'pivchol';
 import { writeCsv } from '../../src/table/index.js';
-import { columnOf, type Dataset } from '../data/dataset.js';
+import type { Loaded } from '../data/cache.js';
+import { columnOf } from '../data/dataset.js';
 import { pause, type Job } from '../page/runner.js';
 
 /** A CSV with a line for every point: its inputs and value, the posterior there, and whether it was held out. */
 export async function predictionsCsv(
   gp: GaussianProcess,
-  dataset: Dataset,
-  heldOut: Uint8Array,
+  { dataset, heldOut }: Loaded,
   job: Job,
 ): Promise<Blob> {
-  const { x, y, inputs, target, rows } = dataset;
+  const { x, y, inputs, target, rows, options } = dataset;
   const { mean, variance } = await gp.predict(x, job);
-  const columns: [name: string, values: ArrayLike<number>][] = [
-    ...inputs.map(({ name }, j): [string, Float64Array] => [name, columnOf(x, j)]),
+  const cellsOf = (j: number): ArrayLike<number | string> => {
+    const [values, levels] = [columnOf(x, j), options?.names?.levels?.[j]];
+    return levels ? Array.from(values, (code) => levels[code]) : values;
+  };
+  const columns: [name: string, values: ArrayLike<number | string>][] = [
+    ...inputs.map(({ name }, j): [string, ArrayLike<number | string>] => [name, cellsOf(j)]),
     [target.name, y],
     ['predicted_mean', mean],
     ['predicted_sd', variance.map(Math.sqrt)],

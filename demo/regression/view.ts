@@ -1,157 +1,180 @@
-/** The regression view: it keeps the figures in step with the settings. */
+/** The regression view: it keeps the figures in step with the settings and the edits. */
+import { DataCache } from '../data/cache.js';
 import type { Dataset } from '../data/dataset.js';
 import { co2, precipitation } from '../data/measured.js';
-import { split, type Split } from '../data/split.js';
 import { terrain } from '../data/terrain.js';
-import { bindCheckbox, bindSelect, onSlide, rounded, showSlider } from '../page/controls.js';
-import { byId, download, markStale, onClick, setVisible } from '../page/dom.js';
-import { count, short, withUnit } from '../page/format.js';
-import { describeRun } from '../page/hardware.js';
-import type { Job } from '../page/runner.js';
-import { KERNELS, PIVOT_RULES, POINT_COUNTS, type Settings } from '../page/settings.js';
+import { Surface } from '../draw/surface.js';
+import { Editor } from '../edit/editor.js';
+import { bindCheckbox, bindSelect, onSlide, showSlider } from '../page/controls.js';
+import { byId, download, markStale, onClick, setList, setText, setVisible } from '../page/dom.js';
+import { forThePage } from '../page/errors.js';
+import { count, sentence } from '../page/format.js';
+import { Gpu } from '../page/gpu.js';
+import { describeRun, METHODS } from '../page/hardware.js';
+import type { Announce, Job } from '../page/runner.js';
+import { FITTED_KERNELS, PIVOT_RULES, POINT_COUNTS, type Settings } from '../page/settings.js';
 import type { Context, View } from '../page/view.js';
-import { Figures } from './figures.js';
-import { FilePanel } from './file-panel.js';
-import { fit, optimize, type Fit } from './fit.js';
-import { hyperparametersOf } from './kernels.js';
+import { Panel } from './panel.js';
 import { predictionsCsv } from './predictions.js';
+import { Study, type Answer } from './study.js';
+import { raise } from './surface.js';
+import { Tools } from './tools.js';
 
-/** Hyperparameters are in the data's units, so they do not carry over to other data. */
-const FRESH = { lengthscale: undefined, amplitude: undefined, noise: undefined, season: undefined };
-
-interface Loaded {
-  key: string;
-  dataset: Dataset;
-  split: Split;
-}
+const EXPLANATIONS: Record<keyof typeof METHODS, string> = {
+  neighbours:
+    'The default fit. Each prediction picks, by pivoted Cholesky, the nearby points that tell it most.',
+  lowRank: 'The default fit. It found that one set of pivots is enough for this data.',
+  exact: 'The default fit. There are so few points that it needs no approximation.',
+};
 
 interface Result {
-  key: string;
-  data: Loaded;
-  fit: Fit;
+  study: Study;
+  answer: Answer;
   summary: string;
 }
 
 export class RegressionView implements View {
-  private readonly figures: Figures;
-  private readonly files: FilePanel;
-  private loaded?: Loaded;
+  private readonly tools = new Tools();
+  private readonly editor = new Editor(
+    '',
+    () => this.tools.current,
+    () => '#ff6b57',
+    () => this.update(false),
+  );
+  private readonly panels = {
+    default: new Panel('', this.editor),
+    pivots: new Panel('pivots-', this.editor),
+  };
+  private readonly cache = new DataCache((dataset) => this.introduce(dataset));
+  private readonly gpu: Gpu;
+  private readonly surface?: Surface;
+  private study?: Study;
   private result?: Result;
-  /** The key of the model last asked for, and how the result was last drawn. */
-  private wanted = '';
-  private look = '';
+  /** The keys of what was last asked for, from the default fit alone to all that is shown. */
+  private wanted = { default: '', pivots: '', all: '' };
 
   constructor(private readonly context: Context) {
-    const { store, runner } = context;
-    this.figures = new Figures(context);
-    this.files = new FilePanel(() => store.set({ ...FRESH, data: 'file', view: 'regression' }));
-    if (store.values.data === 'file') {
-      runner.notify(
-        'That link was made with a file, which stayed on its own device. Drop it here to use it again.',
-      );
-      store.set({ ...FRESH, data: undefined });
-    }
+    const { store, runner, hardware } = context;
+    if (hardware.adapter) this.surface = new Surface((text) => runner.notify(text));
+    this.gpu = new Gpu(
+      hardware.adapter !== undefined,
+      () => {
+        runner.notify('The GPU device was lost, so the work was started again on a new one.');
+        if (store.values.view === 'regression') this.update(false);
+      },
+      (reason) => {
+        this.surface?.giveUp(reason);
+        byId('webgpu-option', HTMLOptionElement).disabled = true;
+        store.set({ backend: 'wasm' });
+      },
+    );
 
-    bindSelect(store, 'data', {}, FRESH);
+    this.panels.pivots.describe(
+      'Pivots alone',
+      'For comparison: the same kernel, but one small set of pivots must stand for all of the points.',
+    );
+    bindSelect(store, 'data');
     bindSelect(store, 'points', Object.fromEntries(POINT_COUNTS.map((points) => [points, count(points)])));
-    bindSelect(store, 'kernel', KERNELS);
+    bindSelect(store, 'kernel', FITTED_KERNELS);
     bindSelect(store, 'pivoting', PIVOT_RULES);
-    bindSelect(store, 'backend');
-    bindSelect(store, 'colour');
-    bindCheckbox(store, 'cycle');
-    bindCheckbox(store, 'pivots');
+    for (const key of ['backend', 'colour', 'relief'] as const) bindSelect(store, key);
+    for (const key of ['cycle', 'compare'] as const) bindCheckbox(store, key);
     onSlide('rank', (rank) => store.set({ rank }));
-    // These two sliders are in powers of ten from the data set's own values.
-    onSlide('noise', (position) => {
-      if (this.dataset) store.set({ noise: rounded(this.dataset.defaults.noise * 10 ** position) });
-    });
-    onSlide('lengthscale', (position) => {
-      if (!this.dataset) return;
-      const { lengthscale } = hyperparametersOf(store.values, this.dataset);
-      const factor = 10 ** (position - decadesAbove(lengthscale, this.dataset.defaults.lengthscale));
-      store.set({ lengthscale: lengthscale.map((value) => rounded(value * factor, 4)) });
-    });
-    onClick('fit', () => this.fitHyperparameters());
     onClick('download-predictions', () =>
-      this.save('predictions.csv', ({ fit: { gp }, data }, job) =>
-        predictionsCsv(gp, data.dataset, data.split.heldOut, job),
-      ),
+      this.save('predictions.csv', ({ answer, study }, job) => predictionsCsv(answer.gp, study.data, job)),
     );
     onClick('download-model', () =>
-      this.save('model.gp', async ({ fit: { gp } }) => new Blob([Uint8Array.from(await gp.save())])),
+      this.save('model.gp', async ({ answer }) => new Blob([Uint8Array.from(await answer.gp.save())])),
     );
   }
 
   update(entered: boolean): void {
     const { store, runner } = this.context;
     const settings = store.values;
-    const key = this.modelKey(settings);
-    const current = this.result?.key === key ? this.result : undefined;
-    this.showControls();
-    this.markStale(!current);
-    if (entered || key !== this.wanted) {
-      this.wanted = key;
-      if (current) runner.show('done', current.summary);
-      else runner.run('Fitting the model', (job) => this.compute(settings, job));
-    }
-    if (this.look !== lookOf(settings)) this.draw();
-  }
-
-  /** The data set that the settings name, once it has loaded. */
-  private get dataset(): Dataset | undefined {
-    return this.loaded?.key === this.dataKey(this.context.store.values) ? this.loaded.dataset : undefined;
+    const [before, keys] = [this.wanted, this.keysOf(settings)];
+    this.wanted = keys;
+    this.showControls(settings);
+    for (const name of ['default', 'pivots'] as const)
+      if (keys[name] !== before[name]) this.panels[name].markStale();
+    if (keys.all !== before.all) this.setResult(undefined);
+    else if (!entered) return;
+    if (this.result) runner.show('done', this.result.summary);
+    else runner.run('Drawing a first picture', (job, announce) => this.compute(settings, job, announce));
   }
 
   private dataKey({ data, points }: Settings): string {
-    return `${data} ${data === 'terrain' ? points : data === 'file' ? this.files.version : ''}`;
+    return `${data} ${data === 'terrain' ? points : data === 'file' ? this.context.files.version : ''}`;
   }
 
-  private modelKey(settings: Settings): string {
-    const { kernel, cycle, lengthscale, amplitude, noise, season, rank, pivoting, backend } = settings;
-    const model = [kernel, cycle, lengthscale, amplitude, noise, season, rank, pivoting, backend];
-    return JSON.stringify([this.dataKey(settings), ...model]);
+  private studyKey(settings: Settings): string {
+    const { kernel, cycle, cells, backend } = settings;
+    return [this.dataKey(settings), kernel, cycle, cells, backend, this.gpu.losses].join();
   }
 
-  private async load(settings: Settings, job: Job): Promise<Loaded> {
-    const key = this.dataKey(settings);
-    if (this.loaded?.key === key) return this.loaded;
-    const dataset = await {
+  private keysOf(settings: Settings): RegressionView['wanted'] {
+    const { rank, pivoting, compare, colour, relief } = settings;
+    const edited = [this.studyKey(settings), this.editor.version].join();
+    const pivots = [edited, rank, pivoting].join();
+    return { default: edited, pivots, all: [pivots, compare, colour, relief].join() };
+  }
+
+  private async studyFor(settings: Settings, job: Job): Promise<Study> {
+    const key = this.studyKey(settings);
+    if (this.study?.key === key) return this.study;
+    const make = {
       precipitation: () => precipitation(job.signal),
       co2: () => co2(job.signal),
       terrain: () => terrain(settings.points, job),
-      file: () => this.files.dataset(job),
-    }[settings.data]();
+      file: () => this.context.files.datasetFor('data'),
+    }[settings.data];
+    const data = await this.cache.load(this.dataKey(settings), make, job);
+    const loan = await this.gpu.lend(settings.backend);
     job.signal.throwIfAborted();
-    this.loaded = { key, dataset, split: split(dataset) };
-    if (!this.result) this.figures.introduce(dataset);
-    this.showControls();
-    return this.loaded;
+    this.study?.dispose();
+    return (this.study = new Study(key, data, loan, settings));
   }
 
-  private async compute(settings: Settings, job: Job): Promise<string> {
-    const data = await this.load(settings, job);
-    const fitted = await fit(data.dataset, data.split, settings, job);
-    const { gp, seconds } = fitted;
-    const run = { points: data.dataset.y.length, rank: gp.rank, seconds, backend: gp.backend };
+  private async compute(settings: Settings, job: Job, announce: Announce): Promise<string> {
+    const { panels, surface } = this;
+    const study = await this.studyFor(settings, job);
+    const [{ dataset }, { edits }] = [study.data, this.editor];
+    const answer = await study.answer(
+      edits,
+      { announce, show: (estimate) => panels.default.draw(dataset, estimate) },
+      job,
+    );
+    const { method, backend } = answer.gp;
+    panels.default.show(dataset, answer);
+    panels.default.describe(sentence(METHODS[method]), EXPLANATIONS[method]);
+
+    let raised = answer;
+    if (settings.compare) {
+      announce('Fitting pivots alone');
+      const rival = await study.pivotsAlone(edits, settings, job);
+      panels.pivots.show(dataset, rival);
+      if (settings.relief === 'pivots') raised = rival;
+    }
+    if (surface && dataset.dimensions === 2) {
+      announce('Raising the surface');
+      await raise(surface, study, raised, settings.colour, job);
+    }
+    job.signal.throwIfAborted();
+    const run = { points: dataset.y.length, model: METHODS[method], seconds: answer.seconds, backend };
     const summary = describeRun(run, this.context.hardware);
-    this.result?.fit.gp.dispose();
-    this.result = { key: this.modelKey(settings), data, fit: fitted, summary };
-    this.markStale(false);
-    this.draw();
+    this.setResult({ study, answer, summary });
     return summary;
   }
 
-  private fitHyperparameters(): void {
-    const { store, runner } = this.context;
-    runner.run('Fitting the hyperparameters', async (job) => {
-      const data = await this.load(store.values, job);
-      const fitted = await optimize(data.dataset, data.split, store.values, job);
-      job.signal.throwIfAborted();
-      // The new settings start the run that replaces this one, even if they equal the old.
-      this.wanted = '';
-      store.set(fitted);
-      return '';
-    });
+  private introduce(dataset: Dataset): void {
+    setText('title', dataset.title);
+    setText('description', dataset.description);
+    setText('credit', dataset.credit);
+    setList('notes', (dataset.notes ?? []).map(forThePage));
+    setVisible('relief-part', dataset.dimensions === 2);
+    this.panels.default.describe('The default fit', 'A rough picture comes first, and is then refined.');
+    for (const panel of Object.values(this.panels)) panel.clear(dataset);
+    this.tools.suit(dataset);
+    this.editor.clear();
   }
 
   private save(name: string, make: (result: Result, job: Job) => Promise<Blob>): void {
@@ -165,39 +188,17 @@ export class RegressionView implements View {
     });
   }
 
-  private draw(): void {
-    const settings = this.context.store.values;
-    this.look = lookOf(settings);
-    if (this.result) this.figures.show(this.result.data.dataset, this.result.fit, settings);
+  private setResult(result: Result | undefined): void {
+    this.result = result;
+    markStale('surface', !result);
+    byId('downloads', HTMLFieldSetElement).disabled = !result;
   }
 
-  private markStale(stale: boolean): void {
-    markStale('results', stale);
-    byId('downloads', HTMLFieldSetElement).disabled = stale;
+  private showControls({ data, compare, rank }: Settings): void {
+    setVisible('points-field', data === 'terrain');
+    setVisible('cycle-field', data === 'co2');
+    for (const id of ['pivots-card', 'pivot-controls', 'relief-field']) setVisible(id, compare);
+    showSlider('rank', rank, String(rank));
+    this.context.files.moveTo('file-slot', data === 'file');
   }
-
-  private showControls(): void {
-    const { dataset } = this;
-    const settings = this.context.store.values;
-    setVisible('points-field', settings.data === 'terrain');
-    setVisible('cycle-field', settings.data === 'co2');
-    setVisible('file-panel', settings.data === 'file' && this.files.hasFile);
-    showSlider('rank', settings.rank, String(settings.rank));
-    for (const id of ['lengthscale', 'noise']) byId(id, HTMLInputElement).disabled = !dataset;
-    if (!dataset) return;
-    const { defaults, inputs, target } = dataset;
-    const { lengthscale, noise } = hyperparametersOf(settings, dataset);
-    const lengths = lengthscale.map((value, j) => withUnit(short(value), inputs[j].unit));
-    showSlider('lengthscale', decadesAbove(lengthscale, defaults.lengthscale), lengths.join(' × '));
-    showSlider('noise', decadesAbove([noise], [defaults.noise]), `± ${withUnit(short(noise), target.unit)}`);
-  }
-}
-
-function lookOf({ colour, pivots }: Settings): string {
-  return `${colour} ${pivots}`;
-}
-
-/** The mean of log₁₀(value / base). */
-function decadesAbove(values: number[], bases: number[]): number {
-  return values.reduce((sum, value, j) => sum + Math.log10(value / bases[j]), 0) / values.length;
 }

@@ -1,15 +1,22 @@
 /** The controls for a user's file: the drop target, the choice of columns, and how the file is read. */
 import {
   selectColumns,
+  type Column,
   type DateOrder,
   type DecimalMark,
   type ReadOptions,
   type Table,
 } from '../../src/table/index.js';
+import { CLASS_COLOURS } from '../classification/chances.js';
 import type { Dataset } from '../data/dataset.js';
-import { fromTable, readFile } from '../data/file.js';
 import { byId, create } from '../page/dom.js';
-import type { Job } from '../page/runner.js';
+import type { Job, Runner } from '../page/runner.js';
+import type { Store } from '../page/settings.js';
+import { fromTable, readFile } from './dataset.js';
+
+/** The setting with which each view chooses its data. A file belongs to the one that suits its target. */
+const VIEW_OF = { data: 'regression', labelled: 'classification' } as const;
+type Menu = keyof typeof VIEW_OF;
 
 /** A wider table is a job for the command line. */
 const MOST_COLUMNS = 200;
@@ -19,13 +26,27 @@ export class FilePanel {
   version = 0;
   private file?: File;
   private table?: Table;
+  private made?: { menu: Menu; dataset: Dataset };
+  /** The last file could not be used, so its controls stay in sight beside the data that is still shown. */
+  private hasFailed = false;
+  private readonly panel = byId('file-panel', HTMLElement);
   /** The columns on offer, as JSON, so that reading the file another way keeps the choice among them. */
   private listed = '';
   private readonly target = byId('target', HTMLSelectElement);
   private readonly inputs = byId('inputs', HTMLElement);
   private readonly reading = byId('reading', HTMLDetailsElement);
 
-  constructor(private readonly onChange: () => void) {
+  constructor(
+    private readonly store: Store,
+    private readonly runner: Runner,
+  ) {
+    for (const menu of ['data', 'labelled'] as const) {
+      if (store.values[menu] !== 'file') continue;
+      runner.notify(
+        'That link was made with a file, which stayed on its own device. Drop it here to use it again.',
+      );
+      store.set({ [menu]: undefined });
+    }
     const picker = byId('file', HTMLInputElement);
     picker.addEventListener('change', () => {
       this.open(picker.files?.[0]);
@@ -44,13 +65,19 @@ export class FilePanel {
     });
   }
 
-  get hasFile(): boolean {
-    return this.file !== undefined;
+  datasetFor(menu: Menu): Dataset {
+    if (this.made?.menu !== menu) throw new Error('Drop a file on the page, or choose another data set.');
+    return this.made.dataset;
   }
 
-  async dataset(job: Job): Promise<Dataset> {
-    const { file } = this;
-    if (!file) throw new Error('Drop a file on the page, or choose another data set.');
+  /** The two views that take a file share these controls. */
+  moveTo(slot: string, isChosen: boolean): void {
+    const [host, controls] = [byId(slot, HTMLElement), byId('file-controls', HTMLElement)];
+    if (controls.parentElement !== host) host.append(controls);
+    this.panel.hidden = !this.file || !(isChosen || this.hasFailed);
+  }
+
+  private async read(file: File, job: Job): Promise<Dataset> {
     try {
       const table = this.table ?? (await readFile(file, readOptions(), job));
       job.signal.throwIfAborted();
@@ -63,7 +90,7 @@ export class FilePanel {
         ticked.map(({ value }) => value),
         this.target.value,
       );
-      if (leftOff) dataset.notes?.push(`Only the first ${MOST_COLUMNS} columns of numbers are offered.`);
+      if (leftOff) dataset.notes?.push(`Only the first ${MOST_COLUMNS} columns are offered.`);
       return dataset;
     } catch (error) {
       // The message names a flag whenever one of these controls would settle it.
@@ -94,42 +121,65 @@ export class FilePanel {
     // What settled the last file could silently misread this one.
     for (const control of this.reading.querySelectorAll('select')) control.value = '';
     for (const control of this.reading.querySelectorAll('input')) control.value = control.defaultValue;
-    Object.assign(byId('file-option', HTMLOptionElement), { disabled: false, textContent: file.name });
     this.changed();
   }
 
   private changed(): void {
-    this.version++;
-    this.onChange();
+    const { file, store } = this;
+    if (!file) return;
+    if (store.values.view !== 'classification' && store.values.view !== 'regression')
+      store.navigate('regression');
+    this.panel.hidden = false;
+    this.runner.run('Reading the file', async (job) => {
+      this.hasFailed = true;
+      this.use(await this.read(file, job));
+      return '';
+    });
   }
 
-  /** Offers the table's columns, with the last as the target. Returns whether there were too many. */
+  /** The new settings start the run that takes over from the reading. */
+  private use(dataset: Dataset): void {
+    const { store } = this;
+    const [menu, other] = dataset.classes ? (['labelled', 'data'] as const) : (['data', 'labelled'] as const);
+    [this.made, this.hasFailed] = [{ menu, dataset }, false];
+    this.version++;
+    Object.assign(byId(`${menu}-file`, HTMLOptionElement), { disabled: false, textContent: dataset.title });
+    Object.assign(byId(`${other}-file`, HTMLOptionElement), { disabled: true, textContent: 'Your file' });
+    store.set({
+      view: VIEW_OF[menu],
+      [menu]: 'file',
+      ...(store.values[other] === 'file' && { [other]: undefined }),
+    });
+  }
+
+  /** Offers the table's columns, with the last that suits as the target. Returns whether there were too many. */
   private list(table: Table): boolean {
-    const numeric = table.columns.filter(({ kind }) => !['text', 'category', 'empty'].includes(kind));
-    if (numeric.length < 2) {
+    const usable = table.columns.filter(({ kind }) => kind !== 'text' && kind !== 'empty');
+    if (usable.length < 2) {
       // With no such column at all, the reader's own error says more.
-      if (numeric.length === 0) selectColumns(table, { text: 'leaveOut' });
+      if (usable.length === 0) selectColumns(table);
       this.reading.open = true;
       throw new Error(
-        'A fit needs two columns of numbers or dates, an input and one to predict. This file has one.',
+        'A fit needs two columns of numbers, dates or categories: an input and one to predict. This file has one.',
       );
     }
-    const offered = numeric.slice(0, MOST_COLUMNS);
-    const names = offered.map(({ name }) => name);
-    if (this.listed !== JSON.stringify(names)) {
-      this.listed = JSON.stringify(names);
-      this.target.replaceChildren(...names.map((name) => new Option(name, name)));
-      this.target.value = offered.findLast(({ kind }) => kind === 'number')?.name ?? names[names.length - 1];
+    const offered = usable.slice(0, MOST_COLUMNS);
+    const listing = JSON.stringify(offered.map(({ name, kind }) => [name, kind]));
+    if (this.listed !== listing) {
+      this.listed = listing;
+      this.target.replaceChildren(...offered.map(({ name }) => new Option(name, name)));
+      this.target.value = likelyTarget(offered).name;
       this.inputs.replaceChildren(
         ...offered.map(({ name, kind }) => {
           const checked = kind !== 'row-number' || offered.length === 2;
           const box = create('input', { type: 'checkbox', value: name, checked });
-          return create('label', { className: 'check' }, box, name);
+          const tag = kind === 'category' ? [create('small', {}, 'category')] : [];
+          return create('label', { className: 'check' }, box, name, ...tag);
         }),
       );
       this.excludeTarget();
     }
-    return numeric.length > offered.length;
+    return usable.length > offered.length;
   }
 
   private excludeTarget(): void {
@@ -145,6 +195,15 @@ export class FilePanel {
   private boxes(): HTMLInputElement[] {
     return [...this.inputs.querySelectorAll('input')];
   }
+}
+
+/** The last column if it is labels that the page can draw, and otherwise the last of numbers. */
+function likelyTarget(columns: Column[]): Column {
+  const numbers = columns.filter(({ kind }) => kind === 'number');
+  const last = columns[columns.length - 1];
+  const classes = last.levels?.length ?? 0;
+  const isLabel = classes > 1 && classes <= CLASS_COLOURS.length && numbers.length >= 2;
+  return isLabel ? last : (numbers.at(-1) ?? last);
 }
 
 function readOptions(): ReadOptions {

@@ -1,0 +1,40 @@
+/** The regression's tools: an eraser of some size, or points of some value. */
+import { extent, type Dataset } from '../data/dataset.js';
+import type { Tool } from '../edit/editor.js';
+import { onSlide, showSlider } from '../page/controls.js';
+import { byId, setVisible } from '../page/dom.js';
+import { percent, short, withUnit } from '../page/format.js';
+
+export class Tools {
+  private readonly adding = byId('tool-add', HTMLInputElement);
+  private readonly size = byId('size', HTMLInputElement);
+  private readonly level = byId('level', HTMLInputElement);
+  private range = [0, 1];
+  private dataset?: Dataset;
+
+  constructor() {
+    byId('tools', HTMLElement).addEventListener('change', () => this.show());
+    for (const id of ['size', 'level']) onSlide(id, () => this.show());
+    this.show();
+  }
+
+  get current(): Tool {
+    const [low, high] = this.range;
+    const value = low + this.level.valueAsNumber * (high - low);
+    return { tool: this.adding.checked ? 'add' : 'erase', size: this.size.valueAsNumber, value };
+  }
+
+  /** The values on offer are those of the data set. */
+  suit(dataset: Dataset): void {
+    [this.dataset, this.range] = [dataset, dataset.colourRange ?? extent(dataset.y)];
+    this.show();
+  }
+
+  private show(): void {
+    const { tool, size, value } = this.current;
+    setVisible('size-field', tool === 'erase');
+    setVisible('level-field', tool === 'add' && this.dataset?.dimensions === 2);
+    showSlider('size', size, `${percent(2 * size).replace('.0', '')} of the width`);
+    showSlider('level', this.level.valueAsNumber, withUnit(short(value), this.dataset?.target.unit));
+  }
+}
