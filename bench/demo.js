@@ -1,4 +1,4 @@
-// The demo's time to its first result, its longest pause, and its memory over fifty changes of a control.
+// The demo's time to its first picture and to its finished ones, its longest pause, and its memory over fifty edits.
 // It exits with 1 if a target is missed. --webgpu adds a software adapter, and with it the 3-D surface.
 import { execFileSync } from 'node:child_process';
 import { cpus, loadavg } from 'node:os';
@@ -7,7 +7,7 @@ import { launchBrowser } from '../scripts/browser.js';
 import { serveDemo, Visitor } from '../scripts/demo-driver.js';
 
 const [VISITS, CHANGES, WARM_UP] = [5, 50, 10];
-const TARGET_SECONDS = 5;
+const TARGET_SECONDS = 2;
 /** Flat means that no measure grows by more than this share after the warm-up. */
 const TARGET_GROWTH = 0.15;
 
@@ -20,12 +20,22 @@ function watch() {
     for (const { duration } of tasks.getEntries())
       globalThis.longestTask = Math.max(globalThis.longestTask, duration);
   }).observe({ type: 'longtask' });
-  new MutationObserver((_, observer) => {
-    if (!document.querySelector('#status[data-state=done]')) return;
-    observer.disconnect();
-    // A timer set in a frame's callback fires once that frame is painted.
-    requestAnimationFrame(() => setTimeout(() => (globalThis.firstResult = performance.now())));
-  }).observe(document, { subtree: true, attributeFilter: ['data-state'] });
+  const stages = {
+    'first picture': () => document.querySelector('#mean-map .legend svg'),
+    'default fit': () => /\d/.test(document.getElementById('rmse')?.textContent),
+    everything: () => document.querySelector('#status[data-state=done]'),
+  };
+  globalThis.reached = {};
+  const observer = new MutationObserver(() => {
+    for (const [name, isReached] of Object.entries(stages)) {
+      if (!isReached()) continue;
+      delete stages[name];
+      // A timer set in a frame's callback fires once that frame is painted.
+      requestAnimationFrame(() => setTimeout(() => (globalThis.reached[name] = performance.now() / 1000)));
+    }
+    if (!stages.everything) observer.disconnect();
+  });
+  observer.observe(document, { subtree: true, childList: true, attributeFilter: ['data-state'] });
 }
 
 /** Each visit has a new browser, so nothing is cached. */
@@ -44,11 +54,35 @@ async function visit(url, query, measure) {
   }
 }
 
-async function firstResult(demo, status) {
-  const seconds = (await demo.until(() => globalThis.firstResult)) / 1000;
+async function stagesOf(demo, status) {
+  const reached = await demo.until(() => globalThis.reached.everything && globalThis.reached);
   const pause = await demo.page.evaluate(() => globalThis.longestTask);
-  console.log(`  ${seconds.toFixed(2)} s, longest pause ${pause.toFixed(0)} ms: ${status}`);
-  return seconds;
+  const times = Object.entries(reached).map(([name, seconds]) => `${name} ${seconds.toFixed(2)} s`);
+  console.log(`  ${times.join(', ')}, longest pause ${pause.toFixed(0)} ms: ${status}`);
+  return reached;
+}
+
+/** From a click on the map to the first picture that answers it. */
+async function answers(demo) {
+  for (const tool of ['erase', 'add']) {
+    await demo.click(`tool-${tool}`);
+    await demo.page.evaluate(() => {
+      addEventListener('pointerup', ({ timeStamp }) => (globalThis.clicked = timeStamp), {
+        once: true,
+        capture: true,
+      });
+      globalThis.answered = new Promise((resolve) => {
+        const legend = document.querySelector('#uncertainty-map .legend');
+        new MutationObserver(() => resolve(performance.now() - globalThis.clicked)).observe(legend, {
+          childList: true,
+        });
+      });
+    });
+    await demo.stroke('mean-map', [0.33, 0.55]);
+    console.log(`  ${tool}: ${((await demo.page.evaluate(() => globalThis.answered)) / 1000).toFixed(2)} s`);
+    await demo.settled();
+  }
+  console.log();
 }
 
 /** After a garbage collection. Resident memory is that of all the browser's processes, so it covers the workers. */
@@ -78,10 +112,10 @@ async function growth(demo) {
   for (let change = 1; change <= CHANGES; change++) {
     // Every other change first starts a run that it then makes stale.
     if (change % 2 === 0) {
-      await demo.set('lengthscale', 0.5);
+      await demo.click('undo');
       await demo.until(() => document.getElementById('progress').value > 0);
-    }
-    await demo.set('lengthscale', 0.05 * (1 + (change % 5)));
+    } else if (change > 1) await demo.click('reset');
+    await demo.stroke('mean-map', [0.1 + 0.2 * (change % 5), 0.5]);
     await demo.settled();
     if (change % WARM_UP === 0) readings[change] = await memory(demo.page);
   }
@@ -100,21 +134,31 @@ const adapter = webgpu ? 'a software adapter' : 'no GPU';
 console.log(`${cpus().length} × ${cpus()[0].model}, ${adapter}, load average ${loadavg()[0].toFixed(1)}\n`);
 const site = await serveDemo();
 try {
-  console.log('From navigation to the first result');
-  const times = [];
-  while (times.length < VISITS) times.push(await visit(site.url, '', firstResult));
-  const median = times.sort((a, b) => a - b)[Math.floor(VISITS / 2)];
-  verdict(`Median ${median.toFixed(2)} s, target ${TARGET_SECONDS} s`, median <= TARGET_SECONDS);
+  console.log('From navigation to each stage');
+  const visits = [];
+  while (visits.length < VISITS) visits.push(await visit(site.url, '', stagesOf));
+  const median = (stage) =>
+    visits.map((reached) => reached[stage]).sort((a, b) => a - b)[Math.floor(VISITS / 2)];
+  for (const stage of ['default fit', 'everything'])
+    console.log(`Median to ${stage}: ${median(stage).toFixed(2)} s`);
+  const first = median('first picture');
+  verdict(
+    `Median to the first picture ${first.toFixed(2)} s, target ${TARGET_SECONDS} s`,
+    first <= TARGET_SECONDS,
+  );
 
-  console.log('Memory, by the number of changes of the lengthscale');
-  const most = await visit(site.url, '', growth);
+  console.log('From an edit to its first answer');
+  await visit(site.url, '', answers);
+
+  console.log('Memory, by the number of edits');
+  const most = await visit(site.url, 'rank=64', growth);
   verdict(
     `Greatest growth ${(100 * most).toFixed(1)}%, target ${100 * TARGET_GROWTH}%`,
     most <= TARGET_GROWTH,
   );
 
   console.log('A million points');
-  await visit(site.url, 'data=terrain&points=1000000', firstResult);
+  await visit(site.url, 'data=terrain&points=1000000', stagesOf);
 } finally {
   await site.close();
 }

@@ -19,7 +19,7 @@ async function start(runner: Runner): Promise<void> {
       `These settings in the link are not valid, so they have their defaults: ${invalid.join(', ')}.`,
     );
   if (!hardware.adapter) {
-    runner.notify(`${hardware.reason} Everything runs on WebAssembly, and the 3-D surface is left out.`);
+    runner.notify(`${hardware.reason} Everything runs on WebAssembly, with flat maps only.`);
     for (const id of ['webgpu-option', 'tested-webgpu']) byId(id, HTMLOptionElement).disabled = true;
     // A link made on another device should still show something.
     if (store.values.backend === 'webgpu') store.set({ backend: 'auto' });

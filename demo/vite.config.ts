@@ -53,6 +53,6 @@ export default defineConfig({
     target: 'es2022',
     license: { fileName: 'THIRD-PARTY-LICENSES.md' },
     // The first picture needs both Plot and the library, so splitting them would not bring it sooner.
-    chunkSizeWarningLimit: 600,
+    chunkSizeWarningLimit: 800,
   },
 });

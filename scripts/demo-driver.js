@@ -1,25 +1,59 @@
 // Builds the demo and works it as a visitor does. The tests and bench/demo.js share this.
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { serve } from './browser.js';
 
 const SUB_PATH = 'some/sub/path';
+const root = fileURLToPath(new URL('..', import.meta.url));
+
+export function buildDemo(folder, reference = '') {
+  // Vite refuses two builds of a project at once, lest they share a folder. Each of these has its own.
+  execFileSync('npm', ['run', '-s', 'build:demo', '--', '--bypass-lock', '--outDir', folder], {
+    cwd: root,
+    env: { ...process.env, NODE_ENV: 'production', DEMO_REFERENCE: reference },
+    stdio: 'pipe',
+  });
+}
+
+/** The test files share one build, which is named by the hash of all that goes into it. */
+function cachedBuild() {
+  const sources = ['demo', 'src', 'shaders'].flatMap((folder) =>
+    readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name)),
+  );
+  const hash = createHash('sha256');
+  for (const name of [...sources.sort(), 'scripts/vite-plugins.js', 'package.json', 'package-lock.json'])
+    if (statSync(join(root, name)).isFile()) hash.update(name).update(readFileSync(join(root, name)));
+  const folder = join(root, 'node_modules/.cache/pivchol', `demo-${hash.digest('hex')}`);
+  if (existsSync(folder)) return folder;
+  const draft = `${folder}.${process.pid}`;
+  buildDemo(draft);
+  try {
+    renameSync(draft, folder);
+  } catch (error) {
+    // Another process may have finished the same build first.
+    if (!existsSync(folder)) throw error;
+    rmSync(draft, { recursive: true });
+  }
+  return folder;
+}
 
 /** The static build, served with no special headers under a sub-path. */
 export async function serveDemo() {
   const folder = mkdtempSync(join(tmpdir(), 'pivchol-demo-'));
-  // Vite refuses two builds of a project at once, lest they share a folder. Each of these has its own.
-  execFileSync(
-    'npm',
-    ['run', '-s', 'build:demo', '--', '--bypass-lock', '--outDir', join(folder, SUB_PATH)],
-    {
-      cwd: new URL('..', import.meta.url),
-      env: { ...process.env, NODE_ENV: 'production' },
-      stdio: 'pipe',
-    },
-  );
+  cpSync(cachedBuild(), join(folder, SUB_PATH), { recursive: true });
   const server = await serve(folder);
   return {
     folder,
@@ -107,11 +141,29 @@ export class Visitor {
     await this.page.keyboard.press(key);
   }
 
+  /** Where on the screen a figure has these shares of its width and, from the top, of its height. */
+  async spot(id, [across, down]) {
+    const sheet = await this.page.$(`#${id} .brush`);
+    await sheet.scrollIntoView();
+    const { x, y, width, height } = await sheet.boundingBox();
+    await sheet.dispose();
+    return [x + across * width, y + down * height];
+  }
+
+  /** Uses the current tool on a figure, with a click at one spot or a drag through several. */
+  async stroke(id, first, ...rest) {
+    const { mouse } = this.page;
+    await mouse.move(...(await this.spot(id, first)));
+    await mouse.down();
+    for (const shares of rest) await mouse.move(...(await this.spot(id, shares)));
+    await mouse.up();
+  }
+
   surfaceDrawn() {
     return this.page.waitForSelector('#surface canvas[data-drawn]');
   }
 
-  /** The canvas in an element: its number of colours, a checksum, and the brightness at shares of its size. */
+  /** The canvas in an element: its number of colours, a checksum, and the colour and brightness at shares of its size. */
   async picture(id, ...spots) {
     // A WebGPU canvas reads as blank once it has been presented, so it is seen as the visitor sees it.
     const shot =
@@ -126,13 +178,15 @@ export class Visitor {
         context.drawImage(source, 0, 0);
         const { data } = context.getImageData(0, 0, width, height);
         const pixels = new Uint32Array(data.buffer);
+        const rgb = spots.map(([across, down]) => {
+          const at = 4 * (Math.floor(down * height) * width + Math.floor(across * width));
+          return [...data.subarray(at, at + 3)];
+        });
         return {
           colours: new Set(pixels).size,
           checksum: pixels.reduce((sum, pixel) => (Math.imul(sum, 31) + pixel) | 0, 0),
-          brightness: spots.map(([across, down]) => {
-            const at = 4 * (Math.floor(down * height) * width + Math.floor(across * width));
-            return (0.21 * data[at] + 0.72 * data[at + 1] + 0.07 * data[at + 2]) / 255;
-          }),
+          rgb,
+          brightness: rgb.map(([red, green, blue]) => (0.21 * red + 0.72 * green + 0.07 * blue) / 255),
         };
       },
       id,

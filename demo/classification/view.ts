@@ -145,5 +145,5 @@ async function train(data: Loaded, job: Job): Promise<EditedModel<Classifier<num
   const first = await fitClassifier(data.train.x, data.train.y, { ...options, ...job });
   const { kernel, warps, mean, method } = first;
   const held: ClassifierOptions = { ...options, kernel, warps, mean, method, optimize: false };
-  return new EditedModel(data, ({ x, y }, job) => fitClassifier(x, y, { ...held, ...job }), first);
+  return new EditedModel(data, first, ({ x, y }, job) => fitClassifier(x, y, { ...held, ...job }));
 }

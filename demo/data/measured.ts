@@ -90,7 +90,7 @@ export async function penguins(signal: AbortSignal): Promise<Dataset> {
     title: 'Penguins of the Palmer Archipelago',
     description:
       'Which species has a bill and a flipper of these lengths? A tenth of the birds is held out to test the fit.',
-    credit: `Data: Kristen Gorman and the Palmer Station Antarctica LTER, CC0, through vega-datasets. ${all.length - birds.length} birds that were not measured are left out.`,
+    credit: `Data: Kristen Gorman and the Palmer Station Antarctica LTER, CC0, through vega-datasets. The ${all.length - birds.length} birds that were not measured are left out.`,
     x: { data: Float64Array.from(birds.flatMap(({ at }) => at)), shape: [birds.length, 2] },
     y: Float64Array.from(birds, ({ species }) => classes.indexOf(species)),
     inputs: [

@@ -40,8 +40,8 @@ export function placeLabels(labels: Label[], toClip: Mat4, width: number, height
       angle = Math.atan(runY / runX);
     } else {
       // A name with no room beside the figure would lie across it, so it moves up to the top edge.
-      if (isName && (x < half || x > width - half))
-        [x, y] = [clamp(x, half, width - half), Math.min(y, 2 * LINE)];
+      const inside = isName ? clamp(x, half, width - half) : x;
+      [x, y] = [inside, Math.abs(inside - x) > half / 2 ? Math.min(y, 2 * LINE) : y];
       if (taken.some((box) => Math.abs(box.x - x) < box.half + half + 2 && Math.abs(box.y - y) < LINE))
         return [];
       taken.push({ x, y, half });

@@ -53,7 +53,7 @@ export class HeatMap {
     const total = this.host.clientWidth;
     if (!this.shown || total === 0) return;
     const { picture, marks } = this.shown;
-    const [left, right, top, bottom] = total < 240 ? [38, 8, 6, 34] : [46, 8, 6, 36];
+    const [left, right, top, bottom] = total < 240 ? [42, 6, 6, 34] : [46, 8, 6, 36];
     const width = Math.round(Math.min(total - left - right, this.tallest * picture.aspect));
     const height = Math.round(width / picture.aspect);
     const spare = Math.floor((total - left - right - width) / 2);
@@ -120,7 +120,7 @@ function drawMarks(context: CanvasRenderingContext2D, picture: Picture, marks: M
     context.lineWidth = lineWidth * devicePixelRatio;
     context.stroke();
   };
-  const size = Math.max(radius * width, 1.3 * devicePixelRatio);
+  const size = Math.max(radius * width, (dots.length > 0 ? 2 : 1.3) * devicePixelRatio);
   for (const { at, fill } of [...dots, ...pivots.map((at) => ({ at, fill: '#fff' }))]) {
     circle(at, size, '#111', 1.4);
     context.fillStyle = fill;

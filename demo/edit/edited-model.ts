@@ -13,11 +13,11 @@ interface Updatable {
 export class EditedModel<Model extends Updatable> {
   private applied: readonly Edit[] = [];
 
-  /** `refit` conditions on other rows, with the hyperparameters held. `model` is a fit to the unedited ones. */
+  /** `model` is a fit to the unedited rows. `refit` conditions on others, with its hyperparameters held. */
   constructor(
     private readonly data: Loaded,
+    private model: Model,
     private readonly refit: (rows: Observations, job: Job) => Promise<Model>,
-    private model?: Model,
   ) {}
 
   /** A model can take in new rows but cannot forget any, so only added points are spared a new fit. */
@@ -26,7 +26,7 @@ export class EditedModel<Model extends Updatable> {
     const pending = edits.slice(this.applied.length);
     const onlyAdds =
       this.applied.every((edit, k) => edit === edits[k]) && pending.every(({ tool }) => tool === 'add');
-    if (this.model && onlyAdds) {
+    if (onlyAdds) {
       for (const edit of pending) {
         const { x, y } = addedBy(edit, dataset);
         await this.model.update(x, y, job);
@@ -41,6 +41,6 @@ export class EditedModel<Model extends Updatable> {
   }
 
   dispose(): void {
-    this.model?.dispose();
+    this.model.dispose();
   }
 }

@@ -3,7 +3,7 @@ import { fraction, type Frame, type Point } from '../draw/field.js';
 import { near, type Edit } from './edits.js';
 
 /** Half a diamond's width, in CSS pixels. */
-const DIAMOND = 5.5;
+const DIAMOND = 5;
 
 export function drawEdits(
   context: CanvasRenderingContext2D,

@@ -5,7 +5,7 @@ import { columnOf, extent, moments, type Dataset } from '../data/dataset.js';
 import { count } from '../page/format.js';
 import { pause, type Job } from '../page/runner.js';
 
-const [FEWEST_ROWS, BYTES_PER_PAUSE] = [3, 1 << 19];
+const [FEWEST_ROWS, FEW_VALUES, BYTES_PER_PAUSE] = [3, 12, 1 << 19];
 
 export function readFile(file: File, options: ReadOptions, job: Job): Promise<Table> {
   async function* chunks(): AsyncGenerator<Uint8Array> {
@@ -24,8 +24,13 @@ export function fromTable(title: string, table: Table, ticked: string[], name: s
   const numeric = ticked.filter((input) => !isText(input));
   if (numeric.length === 0)
     throw new Error('Tick at least one input column of numbers or dates, to draw against.');
-  // The figures are drawn over the first inputs.
-  const columns = [...numeric, ...ticked.filter(isText)];
+  // The figures are drawn over the first inputs, and a column of a few distinct values makes a poor axis.
+  const stepped = numeric.filter((input) => hasFewValues(table, input));
+  const columns = [
+    ...numeric.filter((input) => !stepped.includes(input)),
+    ...stepped,
+    ...ticked.filter(isText),
+  ];
   const {
     points: x,
     target,
@@ -72,6 +77,13 @@ export function fromTable(title: string, table: Table, ticked: string[], name: s
     rows: kept,
     notes,
   };
+}
+
+function hasFewValues({ rows, columns }: Table, name: string): boolean {
+  const values = columns.find((column) => column.name === name)?.values;
+  const seen = new Set<number | undefined>();
+  for (let row = 0; row < rows && seen.size <= FEW_VALUES; row++) seen.add(values?.get(row));
+  return seen.size <= FEW_VALUES;
 }
 
 function commonest(codes: Float64Array): number {

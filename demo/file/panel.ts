@@ -172,7 +172,7 @@ export class FilePanel {
       this.inputs.replaceChildren(
         ...offered.map(({ name, kind }) => {
           const checked = kind !== 'row-number' || offered.length === 2;
-          const box = create('input', { type: 'checkbox', value: name, checked });
+          const box = create('input', { type: 'checkbox', value: name, defaultChecked: checked });
           const tag = kind === 'category' ? [create('small', {}, 'category')] : [];
           return create('label', { className: 'check' }, box, name, ...tag);
         }),
@@ -189,7 +189,8 @@ export class FilePanel {
       box.disabled = box.value === this.target.value;
       if (box.disabled) box.checked = false;
     }
-    if (former && !boxes.some(({ checked }) => checked)) former.checked = true;
+    if (former && !former.disabled)
+      former.checked = former.defaultChecked || !boxes.some(({ checked }) => checked);
   }
 
   private boxes(): HTMLInputElement[] {

@@ -1,7 +1,7 @@
 /** Every setting, and its place in the URL. Only those that have been set are written there. */
 
 export const VIEWS = ['regression', 'classification', 'geometry', 'device'] as const;
-export const POINT_COUNTS = [4_000, 10_000, 30_000, 100_000, 300_000, 1_000_000];
+export const POINT_COUNTS = [300, 10_000, 30_000, 100_000, 300_000, 1_000_000];
 export const LAST_STEP = 100;
 
 export const KERNELS = {
@@ -11,7 +11,7 @@ export const KERNELS = {
   rbf: 'RBF',
   laplacian: 'Laplacian',
 };
-export const FITTED_KERNELS = { default: 'Default: smooth and rough', ...KERNELS };
+export const FITTED_KERNELS = { default: 'Default', ...KERNELS };
 export const RIVALS = {
   farthest: 'Farthest point sampling',
   random: 'Random, by residual',

@@ -83,6 +83,12 @@ export class Panel {
     for (const name of ['pictures', 'metrics', 'contrast']) markStale(this.prefix + name, true);
   }
 
+  sketch(dataset: Dataset, estimate: Estimate): void {
+    markStale(`${this.prefix}pictures`, false);
+    this.maps[0].show(pictureOf(fieldsOf(dataset, estimate).mean));
+    this.maps[1].clear();
+  }
+
   draw(dataset: Dataset, estimate: Estimate): void {
     const { inputs, dimensions, detail } = dataset;
     markStale(`${this.prefix}pictures`, false);

@@ -5,7 +5,7 @@ import { columnOf, moments, type Dataset } from '../data/dataset.js';
 import { gridOver, type Grid } from '../data/grid.js';
 import { subsample } from '../data/split.js';
 import { EditedModel } from '../edit/edited-model.js';
-import type { Edit } from '../edit/edits.js';
+import { rowsAfter, type Edit } from '../edit/edits.js';
 import type { Loan } from '../page/gpu.js';
 import { stationary } from '../page/kernels.js';
 import type { Announce, Job } from '../page/runner.js';
@@ -28,6 +28,8 @@ export interface Answer {
 /** Hears of the stages, and of each picture that comes before the finished one. */
 export interface Watcher {
   announce: Announce;
+  /** A sketch's uncertainty means nothing, since its kernel is a guess. */
+  sketch(estimate: Estimate): void;
   show(estimate: Estimate): void;
 }
 
@@ -37,7 +39,7 @@ export class Study {
   /** The default fit, and the options that hold its hyperparameters. */
   private trained?: { model: EditedModel<GaussianProcess>; held: FitOptions };
   private last?: Answer;
-  private pivots?: { key: string; model: EditedModel<GaussianProcess>; last?: Answer };
+  private pivots?: Answer & { key: string };
 
   constructor(
     readonly key: string,
@@ -61,12 +63,12 @@ export class Study {
   }
 
   /** The default fit, with the edits. */
-  async answer(edits: readonly Edit[], { announce, show }: Watcher, job: Job): Promise<Answer> {
+  async answer(edits: readonly Edit[], { announce, sketch, show }: Watcher, job: Job): Promise<Answer> {
     const { last } = this;
     if (last?.edits === edits) return last;
     const start = performance.now();
     const isMap = this.data.dataset.dimensions === 2;
-    if (!this.trained && isMap) show(await this.sketch(job));
+    if (!this.trained && isMap) sketch(await this.sketch(job));
     announce(this.trained ? 'Taking in the change' : 'Fitting the model');
     this.trained ??= await this.train(job);
     const gp = await this.trained.model.after(edits, job);
@@ -80,25 +82,31 @@ export class Study {
     return (this.last = await this.finish(gp, edits, start, job));
   }
 
-  /** The same kernel and noise, with nothing but so many pivots. It follows `answer`. */
+  /** The same kernel and noise, with nothing but so many pivots, which are chosen anew for each edit. It follows `answer`. */
   async pivotsAlone(edits: readonly Edit[], { rank, pivoting }: Settings, job: Job): Promise<Answer> {
     const [key, start] = [`${rank} ${pivoting}`, performance.now()];
-    if (this.pivots?.key !== key) {
-      this.pivots?.model.dispose();
-      const precision = this.data.train.y.length > MOST_ROWS_IN_F64 ? 'f32' : undefined;
-      this.pivots = {
-        key,
-        model: this.following({ ...this.trained?.held, method: 'lowRank', rank, pivoting, precision }),
-      };
-    }
-    const { pivots } = this;
-    if (pivots.last?.edits === edits) return pivots.last;
-    return (pivots.last = await this.finish(await pivots.model.after(edits, job), edits, start, job));
+    if (this.pivots?.key === key && this.pivots.edits === edits) return this.pivots;
+    const { x, y } = rowsAfter(edits, this.data.train, this.data.dataset);
+    const precision = y.length > MOST_ROWS_IN_F64 ? 'f32' : undefined;
+    const gp = await fitGP(x, y, {
+      ...this.trained?.held,
+      method: 'lowRank',
+      rank,
+      pivoting,
+      precision,
+      ...job,
+    });
+    const answer = await this.finish(gp, edits, start, job).catch((error: unknown) => {
+      gp.dispose();
+      throw error;
+    });
+    this.pivots?.gp.dispose();
+    return (this.pivots = { ...answer, key });
   }
 
   dispose(): void {
     this.trained?.model.dispose();
-    this.pivots?.model.dispose();
+    this.pivots?.gp.dispose();
   }
 
   /** A first picture, from a sample of the rows and with no training. */
@@ -115,11 +123,8 @@ export class Study {
     const gp = await fitGP(x, y, { ...this.options, ...job });
     const { kernel, noise, mean, method } = gp;
     const held = { ...this.options, kernel, noise, mean, method };
-    return { model: this.following(held, gp), held };
-  }
-
-  private following(options: FitOptions, unedited?: GaussianProcess): EditedModel<GaussianProcess> {
-    return new EditedModel(this.data, ({ x, y }, job) => fitGP(x, y, { ...options, ...job }), unedited);
+    const model = new EditedModel(this.data, gp, (rows, job) => fitGP(rows.x, rows.y, { ...held, ...job }));
+    return { model, held };
   }
 
   private async finish(

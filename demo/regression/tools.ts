@@ -33,6 +33,7 @@ export class Tools {
   private show(): void {
     const { tool, size, value } = this.current;
     setVisible('size-field', tool === 'erase');
+    setVisible('add-hint', tool === 'add');
     setVisible('level-field', tool === 'add' && this.dataset?.dimensions === 2);
     showSlider('size', size, `${percent(2 * size).replace('.0', '')} of the width`);
     showSlider('level', this.level.valueAsNumber, withUnit(short(value), this.dataset?.target.unit));

@@ -21,8 +21,7 @@ import { raise } from './surface.js';
 import { Tools } from './tools.js';
 
 const EXPLANATIONS: Record<keyof typeof METHODS, string> = {
-  neighbours:
-    'The default fit. Each prediction picks, by pivoted Cholesky, the nearby points that tell it most.',
+  neighbours: 'The default fit. Each prediction picks the nearby points that tell it most.',
   lowRank: 'The default fit. It found that one set of pivots is enough for this data.',
   exact: 'The default fit. There are so few points that it needs no approximation.',
 };
@@ -71,7 +70,7 @@ export class RegressionView implements View {
 
     this.panels.pivots.describe(
       'Pivots alone',
-      'For comparison: the same kernel, but one small set of pivots must stand for all of the points.',
+      'A few chosen points, the pivots, must stand for all of the data.',
     );
     bindSelect(store, 'data');
     bindSelect(store, 'points', Object.fromEntries(POINT_COUNTS.map((points) => [points, count(points)])));
@@ -120,7 +119,6 @@ export class RegressionView implements View {
 
   private async studyFor(settings: Settings, job: Job): Promise<Study> {
     const key = this.studyKey(settings);
-    if (this.study?.key === key) return this.study;
     const make = {
       precipitation: () => precipitation(job.signal),
       co2: () => co2(job.signal),
@@ -128,6 +126,7 @@ export class RegressionView implements View {
       file: () => this.context.files.datasetFor('data'),
     }[settings.data];
     const data = await this.cache.load(this.dataKey(settings), make, job);
+    if (this.study?.key === key && this.study.data === data) return this.study;
     const loan = await this.gpu.lend(settings.backend);
     job.signal.throwIfAborted();
     this.study?.dispose();
@@ -140,7 +139,11 @@ export class RegressionView implements View {
     const [{ dataset }, { edits }] = [study.data, this.editor];
     const answer = await study.answer(
       edits,
-      { announce, show: (estimate) => panels.default.draw(dataset, estimate) },
+      {
+        announce,
+        sketch: (estimate) => panels.default.sketch(dataset, estimate),
+        show: (estimate) => panels.default.draw(dataset, estimate),
+      },
       job,
     );
     const { method, backend } = answer.gp;

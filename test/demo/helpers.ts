@@ -1,8 +1,9 @@
 import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Papa from 'papaparse';
+import { loadGP } from 'pivchol';
 import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
-import { launchBrowser } from '../../scripts/browser.js';
+import { launchBrowser, launchFirefox } from '../../scripts/browser.js';
 import { serveDemo, Visitor } from '../../scripts/demo-driver.js';
 
 export const BROWSERS = [
@@ -11,7 +12,20 @@ export const BROWSERS = [
 ];
 export const PHONE = { width: 360, height: 740, isMobile: true, hasTouch: true };
 /** A query whose first result is quick. */
-export const SMALL = 'data=terrain&points=10000&rank=16&pivoting=greedy';
+export const SMALL = 'data=terrain&points=300&cells=32&rank=16&pivoting=greedy';
+/** A query that starts no work, for a test that brings its own file. */
+export const IDLE = 'view=device&cells=32&rank=16';
+
+/** Two inputs of different scales, and a bump at three quarters of the first and a quarter of the second. */
+export function bumpRows() {
+  return Array.from({ length: 120 }, (_, i) => {
+    const [u, v] = [(i * 0.7549) % 1, (i * 0.5698) % 1];
+    const height = 5 * Math.exp(-12 * ((u - 0.75) ** 2 + (v - 0.25) ** 2)) + 0.2 * Math.sin(i * i);
+    return [10 * u, 100 * v, height].map((value) => Number(value.toFixed(4)));
+  });
+}
+
+export const csv = (header, rows) => [header, ...rows].join('\n');
 
 class Tester extends Visitor {
   constructor(page, url, folder) {
@@ -19,11 +33,12 @@ class Tester extends Visitor {
     this.folder = folder;
   }
 
+  /** It leaves the page busy, so that `settled` waits for this file's outcome. */
   async upload(name, text) {
     const file = join(this.folder, name);
     writeFileSync(file, text);
+    await this.page.$eval('#status', (status) => (status.dataset.state = 'busy'));
     await (await this.page.$('#file')).uploadFile(file);
-    await this.untilText('file-option', name);
   }
 
   /** Chrome gives a download its name only once it is complete. */
@@ -33,9 +48,18 @@ class Tester extends Visitor {
     await session.send('Browser.setDownloadBehavior', { behavior: 'allow', downloadPath });
     await this.click(id);
     const file = join(downloadPath, name);
-    await vi.waitUntil(() => existsSync(file) && readFileSync(file).length > 0, { timeout: 100_000 });
+    await vi.waitUntil(() => existsSync(file) && readFileSync(file).length > 0, {
+      timeout: 100_000,
+      interval: 20,
+    });
     await this.settled();
     return readFileSync(file);
+  }
+
+  async model() {
+    const gp = await loadGP(await this.download('download-model', 'model.gp'), { backend: 'wasm' });
+    onTestFinished(() => gp.dispose());
+    return gp;
   }
 
   async predictions() {
@@ -69,10 +93,11 @@ export function useDemo() {
   });
   return async function open(
     query,
-    { webgpu = false, viewport = { width: 1100, height: 1000 }, setUp } = {},
+    { webgpu = false, firefox = false, viewport = { width: 1100, height: 1000 }, setUp } = {},
   ) {
-    if (!browsers.has(webgpu)) browsers.set(webgpu, launchBrowser({ webgpu }));
-    const page = await (await browsers.get(webgpu)).newPage();
+    const kind = firefox ? 'firefox' : webgpu;
+    if (!browsers.has(kind)) browsers.set(kind, firefox ? launchFirefox() : launchBrowser({ webgpu }));
+    const page = await (await browsers.get(kind)).newPage();
     const tester = new Tester(page, site.url, site.folder);
     onTestFinished(async () => {
       await page.close();
