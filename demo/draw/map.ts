@@ -121,8 +121,13 @@ function drawMarks(context: CanvasRenderingContext2D, picture: Picture, marks: M
     context.stroke();
   };
   const size = Math.max(radius * width, (dots.length > 0 ? 2 : 1.3) * devicePixelRatio);
-  for (const { at, fill } of [...dots, ...pivots.map((at) => ({ at, fill: '#fff' }))]) {
-    circle(at, size, '#111', 1.4);
+  // A dot lies on a ground of its own colour, so its rim takes the colour of the page's text.
+  const ink = getComputedStyle(context.canvas).color;
+  for (const { at, fill, rim } of [
+    ...dots.map((dot) => ({ ...dot, rim: ink })),
+    ...pivots.map((at) => ({ at, fill: '#fff', rim: '#111' })),
+  ]) {
+    circle(at, size, rim, 1.4);
     context.fillStyle = fill;
     context.fill();
   }

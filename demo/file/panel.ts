@@ -216,6 +216,7 @@ function readOptions(): ReadOptions {
     dateOrder: chosen('date-order') as DateOrder | undefined,
     delimiter: chosen('delimiter'),
     header: header === undefined ? undefined : header === 'yes',
+    sheet: typed('sheet') || undefined,
     skip: Number(typed('skip')) || undefined,
     missing: typed('missing')
       .split(/\s*;\s*/)

@@ -7,6 +7,7 @@ const CONTROLS: [flag: RegExp, control: string][] = [
   [/--decimal , or --decimal \.|--decimal/g, '“Decimal mark”'],
   [/--date-order dmy or --date-order mdy|--date-order/g, '“Date order”'],
   [/--delimiter/g, '“Delimiter”'],
+  [/--sheet/g, '“Sheet of a workbook”'],
   [/--skip/g, '“Lines to skip”'],
   [/--missing=?/g, '“Missing markers” '],
   [/--encoding/g, '“Encoding”'],

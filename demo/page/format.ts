@@ -17,7 +17,7 @@ export function percent(share: number): string {
 }
 
 export function withUnit(text: string, unit = ''): string {
-  return unit === '' || unit === '°' ? text + unit : `${text} ${unit}`;
+  return unit === '' || unit === '°' ? text + unit : `${text}\u00a0${unit}`;
 }
 
 /** The library's messages start in lower case, to follow "Error:". */

@@ -163,7 +163,8 @@ export class RegressionView implements View {
     }
     job.signal.throwIfAborted();
     const run = { points: dataset.y.length, model: METHODS[method], seconds: answer.seconds, backend };
-    const summary = describeRun(run, this.context.hardware);
+    const excuse = settings.backend === 'webgpu' && backend.kind !== 'webgpu' ? ` · ${backend.reason}` : '';
+    const summary = describeRun(run, this.context.hardware) + excuse;
     this.setResult({ study, answer, summary });
     return summary;
   }

@@ -2,7 +2,7 @@
 import { row, take } from '../core/matrix.js';
 import type { Classifier, Model, TaskOptions } from '../index.js';
 import { moments, total } from '../linalg/vector.js';
-import { columnOf, someRows, type Data } from './data.js';
+import { columnOf, someRows, thinned, type Data } from './data.js';
 import { KINDS } from './kinds/index.js';
 import type { Estimate } from './kinds/kind.js';
 import { NewCount } from './kinds/new-count.js';
@@ -58,10 +58,7 @@ export async function assess(
     return { rows, labels: await assessLabels(model, training, held, options) };
   const kind = KINDS[model.kind];
   const count = Math.min(rows, options.coverageRows);
-  const checked = someRows(
-    held,
-    Array.from({ length: count }, (_, k) => Math.floor((k * rows) / count)),
-  );
+  const checked = someRows(held, thinned(rows, count));
   const { means, coverages } = await checkIntervals(model, checked, options);
   const estimates =
     count === rows

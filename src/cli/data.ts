@@ -17,3 +17,9 @@ export function someRows({ x, y, classes, exposure }: Data, rows: ArrayLike<numb
 export function columnOf(matrix: Matrix, j: number): Float64Array {
   return Float64Array.from(columnRange(matrix, j, j + 1).data);
 }
+
+/** At most `most` of the numbers below `count`, evenly spread. */
+export function thinned(count: number, most: number): number[] {
+  const kept = Math.min(count, most);
+  return Array.from({ length: kept }, (_, k) => Math.floor((k * count) / kept));
+}

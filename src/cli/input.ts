@@ -1,6 +1,7 @@
 import { createReadStream, fstatSync } from 'node:fs';
 import { invalid, messageOf, PivcholError, show } from '../core/errors.js';
 import { type DateOrder, type DecimalMark, type ReadOptions, readTable, type Table } from '../table/index.js';
+import { capitalised } from './format.js';
 
 /** The flags of every command that reads a table, for `parseArgs` of node:util. */
 export const INPUT_OPTIONS = {
@@ -18,7 +19,7 @@ export const INPUT_OPTIONS = {
 
 export const INPUT_HELP = `FILE is delimited text, JSON, GeoJSON points, .npy, Parquet, Arrow or .xlsx, with or without
 gzip, or - for standard input. Its form is detected.
-  --columns LIST      names, numbers from 1 or ranges: x,y,4-6 (default: all numbers and dates)
+  --columns LIST      names, numbers from 1 or ranges: x,y,4-6 (default: all that can be used)
   --missing MARKER    a further marker of a missing value, such as -200; may be repeated
   --delimiter D       one character, or tab, space, aligned or none
   --decimal MARK      the decimal mark: . or ,
@@ -86,8 +87,9 @@ export async function readInput(
 /** `error`, reworded to name the file that could not be read. */
 export function unreadable(name: string, error: unknown): unknown {
   if (error instanceof PivcholError) {
-    const message = error.message.charAt(0).toUpperCase() + error.message.slice(1);
-    return new PivcholError(error.code, `Cannot read ${name}. ${message}`, { cause: error });
+    return new PivcholError(error.code, `Cannot read ${name}. ${capitalised(error.message)}`, {
+      cause: error,
+    });
   }
   if (!(error instanceof Error && 'code' in error)) return error;
   const cause = CAUSES.get(String(error.code)) ?? messageOf(error);

@@ -17,3 +17,6 @@ export const LIMITS = {
   unpackedFreely: 2 ** 26,
   unpackedRatio: 200,
 } as const;
+
+/** No level of a category has this code, so a model takes it for a level that it has not seen. */
+export const UNKNOWN_CODE = -1;

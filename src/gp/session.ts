@@ -2,6 +2,7 @@
 import { CallQueue, withSymbolDispose } from '../core/calls.js';
 import * as is from '../core/constraints.js';
 import { show } from '../core/errors.js';
+import { UNKNOWN_CODE } from '../core/limits.js';
 import { paste, zeros, type Matrix } from '../core/matrix.js';
 import { checkOptions } from '../core/options.js';
 import { checkSize, readQueries } from '../core/points.js';
@@ -11,9 +12,6 @@ import { encodeModel } from './file/model-file.js';
 import type { Latent } from './latent.js';
 import type { FittedModel, SampleOptions } from './model.js';
 import type { ModelState } from './state.js';
-
-/** No level of a category has this code. */
-const UNKNOWN_CODE = -1;
 
 /** The plain data among a model's members. */
 export type Fields<Model> = {

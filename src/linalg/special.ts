@@ -33,7 +33,7 @@ export function normalCdf(z: number): number {
 export function normalQuantile(p: number): number {
   if (p > 0.5) return -normalQuantile(1 - p);
   let z = -Math.sqrt(-2 * Math.log(2 * p));
-  for (let step = Infinity; Math.abs(step) > 1e-12; z += step) {
+  for (let k = 0, step = Infinity; k < 50 && Math.abs(step) > 1e-12; k++, z += step) {
     const logCdf = logNormalCdf(z);
     step = (Math.log(p) - logCdf) * Math.exp(logCdf + (z * z) / 2 + LOG_ROOT_TWO_PI);
   }

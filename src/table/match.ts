@@ -1,5 +1,6 @@
 /** Finding a model's inputs in a new table. */
 import { invalid, messageOf, show } from '../core/errors.js';
+import { UNKNOWN_CODE } from '../core/limits.js';
 import { MISSING_LEVEL } from './category.js';
 import { isUsualMarker } from './missing.js';
 import { ColumnFinder, type ColumnRef, fold } from './names.js';
@@ -27,9 +28,6 @@ export interface MatchOptions {
   /** The column that says how much time or space each count covers. */
   exposure?: ColumnRef;
 }
-
-/** No fit has this code, so a model takes it for a level that it has not seen. */
-const UNKNOWN = -1;
 
 /**
  * Takes the points for a prediction from a table, in the model's order and with the model's codes. A level that the
@@ -74,7 +72,7 @@ export function matchColumns(
     if (column) return names.levels?.[j] ? coded(column, levels, kept, notes) : column;
     const name = names.inputs[j];
     notes.push(`No column was given for the category ${show(name)}, so every prediction is wider.`);
-    return { name, kind: 'category', levels, values: { get: () => UNKNOWN } };
+    return { name, kind: 'category', levels, values: { get: () => UNKNOWN_CODE } };
   });
   return assemble({ inputs, exposure }, kept, [...notes, ...dropped]);
 }
@@ -142,7 +140,7 @@ function coded({ name, textOf }: Column, levels: string[], kept: Uint32Array, no
   let [strangers, gaps] = [0, 0];
   for (const row of kept) {
     const text = textOf(row);
-    if (codeOf(text) !== UNKNOWN) continue;
+    if (codeOf(text) !== UNKNOWN_CODE) continue;
     if (isUsualMarker(text)) gaps++;
     else {
       strangers++;
@@ -165,13 +163,13 @@ function coderFor(levels: string[]): (text: string) => number {
     return Number.isNaN(value) ? fold(text) : value;
   };
   const loose = new Map<string | number, number>();
-  levels.forEach((level, code) => loose.set(loosely(level), loose.has(loosely(level)) ? UNKNOWN : code));
+  levels.forEach((level, code) => loose.set(loosely(level), loose.has(loosely(level)) ? UNKNOWN_CODE : code));
   const known = new Map(levels.map((level, code) => [level, code]));
   const gap = levels.indexOf(MISSING_LEVEL);
   return (text) => {
     let code = known.get(text);
     if (code === undefined) {
-      code = loose.get(loosely(text)) ?? (isUsualMarker(text) ? gap : UNKNOWN);
+      code = loose.get(loosely(text)) ?? (isUsualMarker(text) ? gap : UNKNOWN_CODE);
       known.set(text, code);
     }
     return code;

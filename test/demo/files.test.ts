@@ -1,7 +1,8 @@
 // A visitor's own file.
 import { describe, expect, test } from 'vitest';
+import { sheet, workbook } from '../table/writers.ts';
 import { distance, exactPosterior, scores } from './answers.ts';
-import { BROWSERS, bumpRows, csv, IDLE, PHONE, useDemo } from './helpers.ts';
+import { BROWSERS, bumpRows, csv, IDLE, PHONE, SOLVED_DENSELY, useDemo } from './helpers.ts';
 
 const open = useDemo();
 const BUMP = csv('east,north,height', bumpRows());
@@ -22,7 +23,8 @@ describe.each(BROWSERS)('$name', ({ webgpu }) => {
     const backend = webgpu ? 'webgpu' : 'wasm';
     const demo = await ready(`kernel=matern12&rank=112&backend=${backend}`, { webgpu, viewport: PHONE });
     await demo.upload('<i>bump.csv', csv(names.join(), bumpRows()));
-    expect(await demo.settled()).toMatch(new RegExp(`^120 points .* ${backend} on`));
+    expect(await demo.settled()).toContain('120 points');
+    if (webgpu) expect(await demo.text('status')).toMatch(SOLVED_DENSELY);
     if (webgpu) await demo.untilText('surface', names[0]);
     expect(await demo.text('title')).toBe('<i>bump.csv');
     expect(await demo.text('inputs')).toBe(names.join(''));
@@ -122,6 +124,16 @@ test('a text column is a category, and a text target makes a classifier', async 
   await demo.settled();
   expect(await demo.isVisible('regression')).toBe(true);
   expect(await demo.number('rmse')).toBeGreaterThan(2);
+});
+
+test('a workbook gives its first table, or the sheet that is named', async () => {
+  const demo = await ready('compare=false');
+  const table = (rows) => sheet([['east', 'north', 'height'], ...bumpRows().slice(0, rows)]);
+  await demo.upload('survey.xlsx', workbook({ May: table(40), June: table(30) }));
+  expect(await demo.settled()).toContain('40 points');
+  expect(await demo.text('notes')).toContain('To read "June", set “Sheet of a workbook”');
+  await demo.set('sheet', 'june');
+  expect(await demo.settled()).toContain('30 points');
 });
 
 test('a file that cannot be fitted is explained, and the next one still works', async () => {

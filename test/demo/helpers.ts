@@ -10,6 +10,8 @@ export const BROWSERS = [
   { name: 'with WebGPU', webgpu: true },
   { name: 'without WebGPU', webgpu: false },
 ];
+/** The end of the status line when WebGPU is chosen for a model that is too small to use it. */
+export const SOLVED_DENSELY = /wasm on .*swiftshader.* solved densely, in f64/;
 export const PHONE = { width: 360, height: 740, isMobile: true, hasTouch: true };
 /** A query whose first result is quick. */
 export const SMALL = 'data=terrain&points=300&cells=32&rank=16&pivoting=greedy';

@@ -19,7 +19,7 @@ describe.each(BROWSERS)('$name', ({ webgpu }) => {
     expect(await demo.settled('cancelled')).toBe('Cancelled.');
     expect([await demo.text('rmse'), await demo.text('cancel')]).toEqual(['–', 'Run again']);
     await demo.set('points', 300);
-    expect(await demo.settled()).toMatch(new RegExp(`^300 points · .* ${backend} on`));
+    expect(await demo.settled()).toMatch(/^300 points · /);
     await demo.expectPictures('mean-map');
   });
 });

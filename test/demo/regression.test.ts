@@ -89,7 +89,7 @@ test('the rainfall is sharper than pivots alone make it, and uncertain where it 
   expect(contrast).toBeGreaterThanOrEqual(2);
   expect(Math.abs((await demo.number('contrast')) - contrast)).toBeLessThan(0.15);
   const [hole, beside] = (await demo.picture('uncertainty-map', [0.71, 0.64], [0.62, 0.64])).brightness;
-  expect(hole).toBeGreaterThan(2 * beside);
+  expect(hole - beside).toBeGreaterThan(0.2);
 });
 
 test('the keyboard erases and adds, the hyperparameters stay, and each step can be undone', async () => {

@@ -1,6 +1,6 @@
 // The 3-D surface, and the device that it shares with the library. These run on SwiftShader.
 import { expect, test } from 'vitest';
-import { SMALL, useDemo } from './helpers.ts';
+import { SMALL, SOLVED_DENSELY, useDemo } from './helpers.ts';
 
 const open = useDemo();
 const viewport = { width: 480, height: 600 };
@@ -48,7 +48,7 @@ test('the surface is drawn from a buffer that the library fills on the device, a
   const query = `${SMALL}&relief=pivots&backend=webgpu`;
   const demo = await open(query, { webgpu: true, viewport, setUp: watchDevice });
   expect((await drawn(demo)).colours).toBeGreaterThan(256);
-  expect(await demo.text('status')).toMatch(/webgpu on .*swiftshader/);
+  expect(await demo.text('status')).toMatch(SOLVED_DENSELY);
   expect(await demo.text('notice')).toBe('');
   expect(await demo.page.evaluate(() => globalThis.heights)).toEqual({ from: 'device', drawn: true });
   await demo.expectPictures('mean-map', 'uncertainty-map');
@@ -86,12 +86,12 @@ test('the surface is drawn from a buffer that the library fills on the device, a
 });
 
 test('the page recovers from a device lost at rest and one lost at work, and does without after a third', async () => {
-  const demo = await open(`${SMALL}&compare=false`, { webgpu: true, viewport, setUp: watchDevice });
+  const demo = await open(`${SMALL}&relief=pivots`, { webgpu: true, viewport, setUp: watchDevice });
   const lose = () =>
     demo.page.evaluate(async () => void (globalThis.device.destroy(), await globalThis.device.lost));
   await drawn(demo);
   expect(await demo.text('status')).toMatch(/wasm on .*swiftshader.*software/);
-  const rmse = await demo.number('rmse');
+  const rmse = await demo.number('pivots-rmse');
   await lose();
   expect((await drawn(demo)).colours).toBeGreaterThan(256);
   expect(await demo.text('notice')).toContain('started again');
@@ -99,8 +99,9 @@ test('the page recovers from a device lost at rest and one lost at work, and doe
   await demo.page.evaluate(() => (globalThis.losses = 1));
   await demo.set('backend', 'webgpu');
   await demo.until(() => globalThis.losses === 0 && !globalThis.device.isDoomed);
-  expect(await demo.settled()).toContain('webgpu on');
-  await demo.expectNumber('rmse', rmse);
+  await demo.settled();
+  expect(await demo.page.evaluate(() => globalThis.heights.from)).toBe('device');
+  await demo.expectNumber('pivots-rmse', rmse);
 
   await lose();
   expect(await demo.settled()).toContain('wasm on');

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import * as api from '../../dist/index.js';
@@ -20,12 +20,18 @@ test('publint has nothing to say', () => {
   expect(status).toBe(0);
 });
 
-test('it has no dependency, and only the command line carries the CSV parser', () => {
+test('it has no dependency, and each entry loads only the libraries that it needs at once', () => {
   const installed = join(project.folder, 'node_modules/pivchol');
   const read = (name) => readFileSync(join(installed, name), 'utf8');
   expect(JSON.parse(read('package.json')).dependencies).toBeUndefined();
-  const scripts = readdirSync(installed, { recursive: true }).filter((name) => name.endsWith('.js'));
-  expect(scripts.filter((name) => /papa/i.test(read(name)))).toEqual([join('dist', 'cli.js')]);
+  const librariesOf = (entry) => {
+    const files = new Set([join('dist', entry)]);
+    for (const file of files)
+      for (const path of all(read(file), /^(?:import|export) [^(\n]*"(\.[^"]+)";$/gm))
+        files.add(join(dirname(file), path));
+    return [...new Set([...files].flatMap((file) => all(read(file), /#region node_modules\/([^/]+)/g)))];
+  };
+  expect(['index.js', 'table.js', 'cli.js'].map(librariesOf)).toEqual([[], ['papaparse'], ['papaparse']]);
 });
 
 test("the README's example prints what it says", () => {

@@ -91,9 +91,3 @@ export function namedAxis(names: readonly string[]): { axis: Plot.ScaleOptions; 
     margin,
   };
 }
-
-/** At most `most` of the numbers below `count`, evenly spread. */
-export function thinned(count: number, most: number): number[] {
-  const kept = Math.min(count, most);
-  return Array.from({ length: kept }, (_, k) => Math.floor((k * count) / kept));
-}

@@ -1,23 +1,12 @@
 /** The charts of each input: how much it matters, and how the prediction follows it. */
 import * as Plot from '@observablehq/plot';
 import { quantiles } from '../../linalg/vector.js';
-import { columnOf } from '../data.js';
+import { columnOf, thinned } from '../data.js';
 import { percent } from '../format.js';
 import { KINDS } from '../kinds/index.js';
 import type { Estimate, Request } from '../kinds/kind.js';
 import { nameOf, type Findings } from '../summary.js';
-import {
-  ACCENT,
-  axisOf,
-  chart,
-  legend,
-  namedAxis,
-  PALETTE,
-  shortened,
-  thinned,
-  tick,
-  wideChart,
-} from './chart.js';
+import { ACCENT, axisOf, chart, legend, namedAxis, PALETTE, shortened, tick, wideChart } from './chart.js';
 import { section, type Child } from './html.js';
 import { commonest, sampleOf, spaced, varied } from './slices.js';
 

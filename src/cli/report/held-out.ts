@@ -2,8 +2,9 @@
 import * as Plot from '@observablehq/plot';
 import { total } from '../../linalg/vector.js';
 import type { LabelAssessment, TargetAssessment } from '../assess.js';
+import { thinned } from '../data.js';
 import type { Findings } from '../summary.js';
-import { ACCENT, chart, namedAxis, shortened, thinned, tick } from './chart.js';
+import { ACCENT, chart, namedAxis, shortened, tick } from './chart.js';
 import { section } from './html.js';
 
 const [MOST_DOTS, MOST_CLASSES, BINS] = [1500, 12, 10];

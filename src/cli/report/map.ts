@@ -1,11 +1,11 @@
 /** The prediction over two inputs: a place on the globe, or a model's only two numeric columns. */
 import * as Plot from '@observablehq/plot';
 import { quantiles } from '../../linalg/vector.js';
-import { columnOf } from '../data.js';
+import { columnOf, thinned } from '../data.js';
 import { KINDS } from '../kinds/index.js';
 import type { Estimate } from '../kinds/kind.js';
 import type { Findings } from '../summary.js';
-import { axisOf, chart, legend, PALETTE, ramp, thinned } from './chart.js';
+import { axisOf, chart, legend, PALETTE, ramp } from './chart.js';
 import { labelOf } from './effects.js';
 import { section } from './html.js';
 import { spaced, varied } from './slices.js';

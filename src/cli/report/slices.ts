@@ -1,10 +1,9 @@
 /** The points at which the report asks the model: a typical row, with one or two of its columns varied. */
 import { row, takeRows, type Matrix } from '../../core/matrix.js';
 import { moments, quantiles } from '../../linalg/vector.js';
-import { columnOf } from '../data.js';
+import { columnOf, thinned } from '../data.js';
 import type { Problem } from '../problem.js';
 import type { Findings } from '../summary.js';
-import { thinned } from './chart.js';
 
 const SAMPLE = 5000;
 
