@@ -2,6 +2,7 @@
 import { describeBackend } from '../check/index.js';
 import type { Kernel, Model } from '../index.js';
 import { isComposite } from '../kernels/structure.js';
+import { counted } from '../table/table.js';
 import type { Assessment, LabelAssessment, TargetAssessment } from './assess.js';
 import { formatFields, formatShape, percent, rounded } from './format.js';
 import { KINDS } from './kinds/index.js';
@@ -58,7 +59,7 @@ export function targetsOf({ names }: Problem): string {
 export function factsOf({ problem, model, assessment, warnings }: Findings): Field[] {
   const { data, names, numeric, dropped } = problem;
   const categories = names.inputs
-    .map((name, j) => `${name} (${names.levels?.[j]?.length} levels)`)
+    .map((name, j) => `${name} (${counted(names.levels?.[j]?.length ?? 0, 'level')})`)
     .slice(numeric);
   const fields: (Field | false)[] = [
     ['Target', `${targetsOf(problem)}: ${KINDS[model.kind].title(model)}`],

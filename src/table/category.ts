@@ -1,9 +1,10 @@
 /** Which text is a category, and what its levels are. */
 import { show } from '../core/errors.js';
 import { isUsualMarker } from './missing.js';
+import { fold } from './names.js';
 import { readingOf } from './readings.js';
 import type { Spellings } from './spellings.js';
-import type { Column } from './table.js';
+import { type Column, listed } from './table.js';
 
 /** Each level takes a column inside a model, so text with more of them is used only on request. */
 export const MOST_USUAL_LEVELS = 256;
@@ -15,8 +16,8 @@ const LEAST_SHARE_OF_WORDS = 0.05;
 /** What a failed calculation leaves among numbers. */
 const FAULT = /^(?:#|err|[+-]?(?:inf|infinity|∞)$)/i;
 
-/** The sorted levels among a column's different texts. "None" is an answer, and among two-letter codes so is "NA". */
-export function levelsAmong(texts: readonly string[]): string[] {
+/** Those of a column's different texts that are not missing, sorted. "None" is an answer, and among two-letter codes so is "NA". */
+function levelsAmong(texts: readonly string[]): string[] {
   const plain = texts.filter((text) => !isUsualMarker(text));
   const areCodes = plain.length > 1 && plain.every((text) => /^[A-Z]{2}$/.test(text));
   const isLevel = (text: string): boolean =>
@@ -35,22 +36,75 @@ export function isScale(spellings: Spellings, words: number, cells: number): boo
   );
 }
 
+/** What is left of a level without its letter case, the width of its letters and a full stop at its end. */
+export function likeness(text: string): string {
+  return fold(text.normalize('NFKC')).replace(/(?<=\p{L})\.$/u, '');
+}
+
+/** Letter case is part of a short code such as "Aa", and of one with a capital inside, such as "AaBb" or "mmHg". */
+function mayBeCode(text: string): boolean {
+  const key = likeness(text);
+  return (/^[a-z]{1,2}\d*$/.test(key) && key !== 'no' && key !== 'ok') || /\p{Ll}\p{Lu}/u.test(text);
+}
+
+/** The level of each text. Spellings of one word take the commonest, but codes that look alike stay apart. */
+function unified(counts: Map<string, number>): { levelOf: Map<string, string>; apart?: string[] } {
+  const groups = new Map<string, string[]>();
+  for (const [text] of [...counts].sort((a, b) => b[1] - a[1])) {
+    groups.set(likeness(text), [...(groups.get(likeness(text)) ?? []), text]);
+  }
+  const levelOf = new Map<string, string>();
+  let apart: string[] | undefined;
+  for (const group of groups.values()) {
+    const areCodes = group.length > 1 && group.some(mayBeCode);
+    if (areCodes) apart ??= group;
+    for (const text of group) levelOf.set(text, areCodes ? text : group[0]);
+  }
+  return { levelOf, apart };
+}
+
 /** A column of text as a category, or else as kind 'text'. `notNumeric` says why it is not numbers. */
 export function textColumn(name: string, spellings: Spellings, rows: number, notNumeric: string): Column {
-  const levels = levelsAmong(spellings.distinct());
-  const codes = new Map(levels.map((level, code) => [level, code]));
-  const values = { get: (row: number): number => codes.get(spellings.get(row)) ?? NaN };
+  const counts = new Map(levelsAmong(spellings.distinct()).map((text) => [text, 0]));
   let cells = 0;
-  for (let row = 0; row < rows && levels.length > 0; row++) if (codes.has(spellings.get(row))) cells++;
+  for (let row = 0; row < rows && counts.size > 0; row++) {
+    const text = spellings.get(row);
+    const count = counts.get(text);
+    if (count === undefined) continue;
+    counts.set(text, count + 1);
+    cells++;
+  }
+  const { levelOf, apart } = unified(counts);
+  const levels = [...new Set(levelOf.values())].sort();
+  const codes = new Map([...levelOf].map(([text, level]) => [text, levels.indexOf(level)]));
+  const values = { get: (row: number): number => codes.get(spellings.get(row)) ?? NaN };
   // In a table of a few rows, a level cannot repeat often.
   const distinct = levels.length > Math.max(cells / 2, Math.min(10, 0.8 * cells));
   const many = levels.length > MOST_USUAL_LEVELS;
   const unfit = spellings.overflow ?? (distinct ? 'distinct' : many ? 'many' : undefined);
-  const markers = levels.filter(isUsualMarker);
-  const note =
-    markers.length > 0
-      ? `Took ${show(markers[0])} in column ${show(name)} as a level. If it marks a missing value, give --missing=${show(markers[0])}.`
-      : undefined;
   if (spellings.overflow) return { name, kind: 'text', values, notNumeric, unfit };
-  return { name, kind: unfit ? 'text' : 'category', values, levels, note, notNumeric, unfit };
+
+  const where = `in column ${show(name)}`;
+  const marker = levels.find(isUsualMarker);
+  const merged = [...levelOf].flatMap(([text, level]) =>
+    text === level ? [] : `${show(text)} as ${show(level)}`,
+  );
+  const note = [
+    marker &&
+      `Took ${show(marker)} ${where} as a level. If it marks a missing value, give --missing=${show(marker)}.`,
+    merged.length > 0 && `Took ${listed(merged, 5)} ${where}.`,
+    apart &&
+      `Took ${listed(apart.map(show), 5)} ${where} as different levels. If they are one, spell them alike.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+  return {
+    name,
+    kind: unfit ? 'text' : 'category',
+    values,
+    levels,
+    note: note || undefined,
+    notNumeric,
+    unfit,
+  };
 }

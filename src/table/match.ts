@@ -1,9 +1,9 @@
 /** Finding a model's inputs in a new table. */
 import { invalid, messageOf, show } from '../core/errors.js';
 import { UNKNOWN_CODE } from '../core/limits.js';
-import { MISSING_LEVEL } from './category.js';
+import { likeness, MISSING_LEVEL } from './category.js';
 import { isUsualMarker } from './missing.js';
-import { ColumnFinder, type ColumnRef, fold } from './names.js';
+import { ColumnFinder, type ColumnRef } from './names.js';
 import { parseNumber } from './numbers.js';
 import { checkSelectOptions } from './options.js';
 import { selectColumns, type SelectionFor } from './select.js';
@@ -160,7 +160,7 @@ function coded({ name, textOf }: Column, levels: string[], kept: Uint32Array, no
 function coderFor(levels: string[]): (text: string) => number {
   const loosely = (text: string): string | number => {
     const value = parseNumber(text, '.');
-    return Number.isNaN(value) ? fold(text) : value;
+    return Number.isNaN(value) ? likeness(text) : value;
   };
   const loose = new Map<string | number, number>();
   levels.forEach((level, code) => loose.set(loosely(level), loose.has(loosely(level)) ? UNKNOWN_CODE : code));

@@ -30,6 +30,14 @@ describe('a text column', () => {
     [cycle(['None', 'Mild', 'null'], 30), ['Mild', 'None', '(missing)'], /Took "None"/],
     [cycle(['EU', 'NA', 'AS'], 30), ['AS', 'EU', 'NA'], /Took "NA"/],
     [cycle(['Cafe\u0301 noir', 'Café\u00a0noir', 'b'], 30), ['Café noir', 'b'], /^$/],
+    [
+      [...cycle(['Good', 'Fair'], 30), 'GOOD', 'Good.', 'Ｇｏｏｄ'],
+      ['Fair', 'Good'],
+      /^Took "GOOD" as "Good", "Good." as/,
+    ],
+    [cycle(['no', 'Yes', 'no', 'No', 'Yes', 'yes'], 30), ['Yes', 'no'], /"No" as "no"/],
+    [cycle(['AA', 'Aa', 'aa'], 30), ['AA', 'Aa', 'aa'], /^Took "AA", "Aa", "aa" .* as different levels/],
+    [cycle(['AaBb', 'aabb'], 30), ['AaBb', 'aabb'], /as different levels/],
   ])('has the right levels in case %#', async (cells, levels, note) => {
     const selection = await take(beside(cells));
     expect(selection.levels[1]).toEqual(levels);
