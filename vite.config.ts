@@ -36,7 +36,7 @@ export default defineConfig({
         codeSplitting: {
           groups: [
             // All that pivchol/table shares with the rest, so that neither loads the other.
-            { name: 'errors', test: /src[\\/]core[\\/](errors|limits)\.ts/, priority: 2 },
+            { name: 'errors', test: /src[\\/]core[\\/](checksum|errors|limits)\.ts/, priority: 2 },
             { name: 'factor', test: /src[\\/](factor|operators|neighbours|solve)[\\/]/, priority: 1 },
             { name: 'gp', test: /src[\\/]gp[\\/]/ },
           ],

@@ -13,10 +13,7 @@ const [SPREAD_SAMPLE, SLOPE_SAMPLE] = [4096, 16];
  * Each column's mean and standard deviation, on a sample and without its far outliers, which would hide the scale of the
  * rest. A constant column's spread counts as 1.
  */
-export function describeColumns({
-  data,
-  shape: [rows, columns],
-}: Matrix): { mean: number; spread: number }[] {
+function describeColumns({ data, shape: [rows, columns] }: Matrix): { mean: number; spread: number }[] {
   const count = Math.min(rows, SPREAD_SAMPLE);
   return Array.from({ length: columns }, (_, j) => {
     const sample = new Float64Array(count).map((_, k) => data[sampled(k, count, rows) * columns + j]).sort();

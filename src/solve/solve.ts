@@ -47,7 +47,7 @@ export interface SolveResult {
   message?: string;
 }
 
-export const SOLVER_DEFAULTS = {
+const SOLVER_DEFAULTS = {
   rank: 512,
   pivoting: 'trace',
   seed: 0,

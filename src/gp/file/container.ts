@@ -1,12 +1,12 @@
 /** The bytes of a model file: a version, a JSON header, arrays of numbers, and a checksum. docs/model-format.md defines them. */
+import { crc32 } from '../../core/checksum.js';
 import { invalid, messageOf, PivcholError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import { roundUp, type Floats, type Matrix } from '../../core/matrix.js';
 import { checkValue, type Constraint } from '../../core/options.js';
 import { firstNonFinite } from '../../core/points.js';
-import { crc32 } from './checksum.js';
 
-export const VERSION = 2;
+const VERSION = 2;
 
 const MAGIC = 'PIVCHOL\n';
 /** The magic, the version and the header's length. */

@@ -1,13 +1,13 @@
 import { Gunzip } from 'fflate';
+import { crc32 } from '../../core/checksum.js';
 import { LIMITS } from '../../core/limits.js';
 import { concatenated, joinBytes } from '../stream.js';
 import { allowance, damaged, expect, overAllowance, viewOf } from './budget.js';
-import { crc32 } from './crc.js';
 
 /** Deflate expands by a thousand times at most, so a step of so many bytes gives at most 16 MiB. */
 export const STEP_BYTES = 1 << 14;
 
-/** Unpacks gzip a step at a time, and checks the sum that ends each of its members. */
+/** Unpacks gzip a step at a time, and checks the sum that ends each of its members, which fflate does not. */
 class Members {
   read = 0;
   written = 0;
@@ -37,7 +37,7 @@ class Members {
 
   private checkSum(end: number): void {
     const at = this.latest.length - (this.read - end) - 8;
-    expect(at >= 0 && viewOf(this.latest).getInt32(at, true) === this.crc, 'its checksum does not match');
+    expect(at >= 0 && viewOf(this.latest).getUint32(at, true) === this.crc, 'its checksum does not match');
     this.crc = 0;
   }
 }

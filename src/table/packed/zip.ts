@@ -1,6 +1,6 @@
 import { Inflate } from 'fflate';
+import { crc32 } from '../../core/checksum.js';
 import { type Budget, expect, partOf, viewOf } from './budget.js';
-import { crc32 } from './crc.js';
 import { STEP_BYTES } from './gzip.js';
 
 const SIGNATURES = { entry: 0x02014b50, end: 0x06054b50, zip64Locator: 0x07064b50 };
@@ -37,7 +37,7 @@ export class Zip {
       const [name, extra, comment] = [28, 30, 32].map((field) => view.getUint16(at + field, true));
       const declared = [24, 20, 42].map((field) => view.getUint32(at + field, true));
       const [size, packedSize, offset] = widened(declared, viewOf(partOf(bytes, at + 46 + name, extra)));
-      const [method, crc] = [view.getUint16(at + 10, true), view.getInt32(at + 16, true)];
+      const [method, crc] = [view.getUint16(at + 10, true), view.getUint32(at + 16, true)];
       const path = new TextDecoder().decode(partOf(bytes, at + 46, name));
       this.entries.set(keyOf(path), { method, crc, size, packedSize, offset });
       at += 46 + name + extra + comment;

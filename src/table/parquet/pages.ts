@@ -8,9 +8,9 @@ import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { readVarInt } from 'hyparquet/src/thrift.js';
+import { crc32 } from '../../core/checksum.js';
 import { invalid } from '../../core/errors.js';
 import { type Budget, expect, partOf, viewOf } from '../packed/budget.js';
-import { crc32 } from '../packed/crc.js';
 import { gunzipBlock } from '../packed/gzip.js';
 import { unpackLz4Block } from '../packed/lz4.js';
 import { unpackZstd } from '../packed/zstd.js';
@@ -49,7 +49,10 @@ export function* cellsOf(bytes: Uint8Array, rows: number, chunk: Chunk): Generat
     const header = parquetHeader(reader);
     const packed = partOf(bytes, reader.offset, header.compressed_page_size);
     reader.offset += packed.length;
-    expect(header.crc === undefined || header.crc === crc32(packed), 'the checksum of a page does not match');
+    expect(
+      header.crc === undefined || header.crc >>> 0 === crc32(packed),
+      'the checksum of a page does not match',
+    );
     const page = unpack(packed, header, chunk);
     if (header.dictionary_page_header) {
       const count = header.dictionary_page_header.num_values;
