@@ -17,9 +17,10 @@ async function fitAndPredict({ fitGP }, train, test, options) {
 /** A time covers the fit, with its hyperparameters, and every test row's mean and variance. */
 export async function regression(paths, options) {
   const [{ pivchol, baseline }, python, records] = [await builds(), pythonWith('sklearn'), {}];
+  const torch = pythonWith('gpytorch');
   for (const path of paths) {
     const { name, train, test } = await readSplit(path);
-    const peer = (which) => python?.(which, stacked(train, test), { training: train.y.length });
+    const peer = (which, run = python) => run?.(which, stacked(train, test), { training: train.y.length });
     const { ours, ...others } = await race(
       {
         ours: () => fitAndPredict(pivchol, train, test, options),
@@ -29,7 +30,11 @@ export async function regression(paths, options) {
       },
       2,
     );
-    const squares = test.y.map((y, i) => (y - ours.mean[i]) ** 2 / ours.variance[i]);
+    // It takes minutes, so it runs once.
+    if (torch) others.GPyTorch = peer('torch_gp', torch);
+    const squaresOf = (run) => test.y.map((y, i) => (y - run.mean[i]) ** 2 / run.variance[i]);
+    const coverage = (run) => percent(mean(squaresOf(run).map((square) => square <= 1.96 ** 2)));
+    const squares = squaresOf(ours);
     const logs = squares.map((square, i) => (square + Math.log(2 * Math.PI * ours.variance[i])) / 2);
     const error = (run) => rmse(run.mean, test.y).toPrecision(3);
     const record = (records[name] = {
@@ -37,12 +42,13 @@ export async function regression(paths, options) {
       "y's deviation": deviation(train.y).toPrecision(4),
       Method: ours.method,
       RMSE: error(ours),
-      '95% intervals cover': percent(mean(squares.map((square) => square <= 1.96 ** 2))),
+      '95% intervals cover': coverage(ours),
       'Negative log density': mean(logs).toFixed(2),
       Time: seconds(ours.seconds),
     });
     for (const [other, run] of Object.entries(others)) {
       record[`${other}: RMSE`] = error(run);
+      if (other === 'GPyTorch') record[`${other}: intervals cover`] = coverage(run);
       record[`${other}: time over ours`] = times(run.seconds / ours.seconds);
     }
   }

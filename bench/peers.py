@@ -1,4 +1,4 @@
-"""What a competent user of NumPy or scikit-learn would write. The points arrive on standard input."""
+"""What a competent user of NumPy, scikit-learn or GPyTorch would write. The points arrive on standard input."""
 
 import json
 import sys
@@ -138,6 +138,47 @@ def nearest(points, training):
 
     model = make_pipeline(StandardScaler(), KNeighborsRegressor(10, weights="distance", n_jobs=-1))
     return fit_and_predict(model, points, training)
+
+
+def torch_gp(points, training):
+    """GPyTorch, with a Matérn 3/2 kernel that has a lengthscale for each column. It is exact up to 3,072 rows. Above that it
+    is SGPR, whose inducing points start at k-means centres and are trained with the rest."""
+    import gpytorch as gp
+    import torch
+    from sklearn.cluster import KMeans
+
+    def run():
+        level, scale = points[:training].mean(0), points[:training].std(0)
+        scaled = torch.tensor((points - level) / np.where(scale > 0, scale, 1), dtype=torch.float32)
+        x, y, queries = scaled[:training, :-1].contiguous(), scaled[:training, -1], scaled[training:, :-1]
+        noise = gp.likelihoods.GaussianLikelihood()
+        kernel = gp.kernels.ScaleKernel(gp.kernels.MaternKernel(1.5, ard_num_dims=x.shape[1]))
+        kernel.base_kernel.lengthscale, noise.noise = np.sqrt(x.shape[1]), 0.1
+        if training > 3072:
+            centres = KMeans(512, n_init=1, max_iter=10, random_state=0).fit(x.numpy()).cluster_centers_
+            kernel = gp.kernels.InducingPointKernel(kernel, torch.tensor(centres), noise)
+
+        class Model(gp.models.ExactGP):
+            def forward(self, x):
+                return gp.distributions.MultivariateNormal(self.level(x), self.kernel(x))
+
+        model = Model(x, y, noise)
+        model.level, model.kernel = gp.means.ConstantMean(), kernel
+        likelihood = gp.mlls.ExactMarginalLogLikelihood(noise, model)
+        adam = torch.optim.Adam(model.parameters(), 0.1)
+        for _ in range(100):
+            adam.zero_grad()
+            (-likelihood(model(x), y)).backward()
+            adam.step()
+        with torch.no_grad():
+            answers = [noise(model.eval()(batch)) for batch in queries.split(4096)]
+            mean, variance = (torch.cat([getattr(a, part) for a in answers]).double().numpy() for part in ("mean", "variance"))
+        return level[-1] + scale[-1] * mean, scale[-1] ** 2 * variance
+
+    # Up to this size a Cholesky factorization is faster than conjugate gradients, and exact.
+    with gp.settings.max_cholesky_size(3072):
+        seconds, (mean, variance) = fastest(run, 1)
+    return {"seconds": seconds, "mean": list(mean), "variance": list(variance), "version": gp.__version__}
 
 
 def boosted_chances(points, training):

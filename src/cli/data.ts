@@ -1,5 +1,6 @@
 import { columnRange, take, takeRows, type Matrix } from '../core/matrix.js';
 import type { Label } from '../index.js';
+import { Random } from '../linalg/random.js';
 
 /** Rows to learn from. */
 export interface Data {
@@ -18,8 +19,7 @@ export function columnOf(matrix: Matrix, j: number): Float64Array {
   return Float64Array.from(columnRange(matrix, j, j + 1).data);
 }
 
-/** At most `most` of the numbers below `count`, evenly spread. */
+/** At most `most` of the numbers below `count`, in order. They are drawn at random, as even steps would stripe a grid. */
 export function thinned(count: number, most: number): number[] {
-  const kept = Math.min(count, most);
-  return Array.from({ length: kept }, (_, k) => Math.floor((k * count) / kept));
+  return Array.from(new Random(0).sample(count, Math.min(count, most))).sort((a, b) => a - b);
 }
