@@ -21,5 +21,5 @@ export function columnOf(matrix: Matrix, j: number): Float64Array {
 
 /** At most `most` of the numbers below `count`, in order. They are drawn at random, as even steps would stripe a grid. */
 export function thinned(count: number, most: number): number[] {
-  return Array.from(new Random(0).sample(count, Math.min(count, most))).sort((a, b) => a - b);
+  return Array.from(new Random(0).sample(count, most)).sort((a, b) => a - b);
 }
