@@ -101,7 +101,8 @@ export class Study {
       throw error;
     });
     this.pivots?.gp.dispose();
-    return (this.pivots = { ...answer, key });
+    this.pivots = { ...answer, key };
+    return this.pivots;
   }
 
   dispose(): void {
