@@ -13,7 +13,7 @@ import type { Settings } from '../page/settings.js';
 import { estimateOn, patched, scoreOf, type Estimate, type Score } from './estimate.js';
 
 const [MAP_CELLS, CHART_STEPS, COARSENESS, SKETCH_ROWS] = [240, 720, 4, 4000];
-/** Above this many rows, pivots alone are held to f32, which takes half the time and can stay on a GPU. */
+/** Above this many rows, or if WebGPU was chosen, pivots alone are held to f32, which takes half the time and can stay on a GPU. */
 const MOST_ROWS_IN_F64 = 10_000;
 
 /** A model's finished answer to some edits. */
@@ -83,11 +83,15 @@ export class Study {
   }
 
   /** The same kernel and noise, with nothing but so many pivots, which are chosen anew for each edit. It follows `answer`. */
-  async pivotsAlone(edits: readonly Edit[], { rank, pivoting }: Settings, job: Job): Promise<Answer> {
+  async pivotsAlone(
+    edits: readonly Edit[],
+    { rank, pivoting, backend }: Settings,
+    job: Job,
+  ): Promise<Answer> {
     const [key, start] = [`${rank} ${pivoting}`, performance.now()];
     if (this.pivots?.key === key && this.pivots.edits === edits) return this.pivots;
     const { x, y } = rowsAfter(edits, this.data.train, this.data.dataset);
-    const precision = y.length > MOST_ROWS_IN_F64 ? 'f32' : undefined;
+    const precision = y.length > MOST_ROWS_IN_F64 || backend === 'webgpu' ? 'f32' : undefined;
     const gp = await fitGP(x, y, {
       ...this.trained?.held,
       method: 'lowRank',

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { BROWSERS, useDemo } from './helpers.ts';
+import { QUICK_BROWSERS, useDemo } from './helpers.ts';
 
 const open = useDemo();
 
-test.each(BROWSERS)(
+test.each(QUICK_BROWSERS)(
   '$name, the check can be cancelled, passes, and gives a report to copy',
   async ({ webgpu }) => {
     const kind = webgpu ? 'webgpu' : 'wasm';

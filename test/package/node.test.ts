@@ -20,6 +20,17 @@ test('publint has nothing to say', () => {
   expect(status).toBe(0);
 });
 
+/** Some text from each library that is bundled. */
+const MARKS = {
+  papaparse: 'RECORD_SEP',
+  fflate: 'invalid gzip data',
+  fzstd: 'invalid zstd data',
+  hyparquet: 'parquet file invalid',
+  flechette: 'RunEndEncoded',
+  htmlparser2: 'xmlMode',
+  plot: 'aria-description',
+};
+
 test('it has no dependency, and each entry loads only the libraries that it needs at once', () => {
   const installed = join(project.folder, 'node_modules/pivchol');
   const read = (name) => readFileSync(join(installed, name), 'utf8');
@@ -29,9 +40,16 @@ test('it has no dependency, and each entry loads only the libraries that it need
     for (const file of files)
       for (const path of all(read(file), /^(?:import|export) [^(\n]*"(\.[^"]+)";$/gm))
         files.add(join(dirname(file), path));
-    return [...new Set([...files].flatMap((file) => all(read(file), /#region node_modules\/([^/]+)/g)))];
+    const code = [...files].map(read).join('');
+    return Object.keys(MARKS).filter((library) => code.includes(MARKS[library]));
   };
   expect(['index.js', 'table.js', 'cli.js'].map(librariesOf)).toEqual([[], ['papaparse'], ['papaparse']]);
+  const chunks = readdirSync(join(installed, 'dist/chunks')).map((name) => read(`dist/chunks/${name}`));
+  for (const mark of Object.values(MARKS))
+    expect(
+      chunks.some((code) => code.includes(mark)),
+      mark,
+    ).toBe(true);
 });
 
 test("the README's example prints what it says", () => {
