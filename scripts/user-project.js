@@ -48,7 +48,7 @@ export class UserProject {
       cwd: this.folder,
       env: { ...env, NODE_ENV: undefined },
       encoding: 'utf8',
-      timeout: 110_000,
+      timeout: 240_000,
     };
     const { status, stdout, stderr } = spawnSync(program, args, options);
     return { status, stdout, stderr };

@@ -6,7 +6,8 @@ import { isThorough } from '../support/search.ts';
 import { casesOf } from './suite.ts';
 
 /** SwiftShader takes minutes over these. They run on Node's adapter, and `pivchol verify` runs each method on SwiftShader. */
-const SLOW = /^(gp|posterior|neighbours|kinds|faults):|^gpu: (after the first|a model|the library's own)/;
+const SLOW =
+  /^(gp|posterior|neighbours|kinds|faults|solver):|^gpu: (after the first|a model|the library's own|auto takes|.* moves auto)/;
 
 let browser, server, page;
 const complaints = [];

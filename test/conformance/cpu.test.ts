@@ -4,7 +4,7 @@ import { target } from '../support/targets.ts';
 import { cases } from './cases/index.ts';
 
 /** Plain loops take long over these, which test code that every backend shares. */
-const SLOW = /^faults: an abort|^gp: exact variances|^neighbours: (update|times)/;
+const SLOW = /^faults: an abort|^gp: exact variances|^neighbours: (update|times|a query)|cannot be explained/;
 
 describe.each([
   { kind: 'reference', precision: 'f64' },

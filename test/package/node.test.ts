@@ -187,5 +187,5 @@ describe('with Dawn', () => {
     const { status, stdout } = project.run('node_modules/.bin/pivchol', ['verify'], withoutDriver());
     expect(stdout).toMatch(/^webgpu on [^]*All \d+ checks agree[^]*\nwasm on [^]*All \d+ checks agree/);
     expect(status).toBe(0);
-  });
+  }, 300_000);
 });

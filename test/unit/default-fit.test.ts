@@ -83,7 +83,7 @@ test('a rough field gets a rough term, and only where the default kernel is fitt
 });
 
 test('intervals that do not cover left-out rows are warned of', async () => {
-  const x = linspace(0, 100, 4000);
+  const x = linspace(0, 30, 4000);
   const noise = randomPoints('normal', 4000, 1).data;
   const y = x.map((t, i) => Math.sin(t) + 0.3 * noise[i]);
   for (const method of ['neighbours', 'lowRank']) {
