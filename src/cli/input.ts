@@ -17,9 +17,12 @@ export const INPUT_OPTIONS = {
   sheet: { type: 'string' },
 } as const;
 
+/** The default of --columns, which does not hold where a model names the columns. */
+export const ALL_COLUMNS = ' (default: all that can be used)';
+
 export const INPUT_HELP = `FILE is delimited text, JSON, GeoJSON points, .npy, Parquet, Arrow or .xlsx, with or without
 gzip, or - for standard input. Its form is detected.
-  --columns LIST      names, numbers from 1 or ranges: x,y,4-6 (default: all that can be used)
+  --columns LIST      names, numbers from 1 or ranges: x,y,4-6${ALL_COLUMNS}
   --missing MARKER    a further marker of a missing value, such as -200; may be repeated
   --delimiter D       one character, or tab, space, aligned or none
   --decimal MARK      the decimal mark: . or ,

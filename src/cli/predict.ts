@@ -3,7 +3,7 @@ import { invalid, show } from '../core/errors.js';
 import { zeros, type Matrix } from '../core/matrix.js';
 import { INTERVAL } from '../gp/predict.js';
 import { loadModel, type Model, type Names } from '../index.js';
-import { matchColumns, writeCsv, type Column, type Table } from '../table/index.js';
+import { matchColumns, spreadRows, writeCsv, type Column, type Table } from '../table/index.js';
 import { ColumnFinder, type ColumnRef } from '../table/names.js';
 import {
   BACKEND_HELP,
@@ -15,7 +15,7 @@ import {
   withThreads,
 } from './backend.js';
 import { numberFlag, parse, type Command, type Flags } from './flags.js';
-import { columnsOf, INPUT_HELP, INPUT_OPTIONS, readInput, unreadable } from './input.js';
+import { ALL_COLUMNS, columnsOf, INPUT_HELP, INPUT_OPTIONS, readInput, unreadable } from './input.js';
 import { KINDS } from './kinds/index.js';
 import type { OutputColumn } from './kinds/kind.js';
 import { prepareOutput, writeStdout } from './output.js';
@@ -58,7 +58,7 @@ with --columns in the model's order.
 ${BACKEND_HELP}
 ${THREADS_HELP}
 
-${INPUT_HELP.replace(/ \(default: all numbers.*\)/, '')}`;
+${INPUT_HELP.replace(ALL_COLUMNS, '')}`;
 
 export const predict: Command = { summary: 'predict with a fitted model', help: HELP, run };
 
@@ -143,12 +143,10 @@ function sideBySide(
   const taken = new Set(own.map(({ name }) => name.toLowerCase()));
   let prefix = '';
   while (predictions.some(([name]) => taken.has((prefix + name).toLowerCase()))) prefix += 'predicted_';
-  const spread = predictions.map(([name, values]): OutputColumn => {
-    if (kept.length === rows) return [prefix + name, values];
-    const all = new Array<number | string>(rows).fill(NaN);
-    kept.forEach((row, i) => (all[row] = values[i]));
-    return [prefix + name, all];
-  });
+  const spread = predictions.map(([name, values]): OutputColumn => [
+    prefix + name,
+    kept.length === rows ? values : spreadRows(values, kept, rows),
+  ]);
   return [...own.map((column): OutputColumn => [column.name, copied(column)]), ...spread];
 }
 

@@ -192,10 +192,10 @@ export function completeRows(
 }
 
 /** One value for each of the table's `rows`, from one for each kept row: NaN where a row was dropped. */
-export function spreadRows(values: ArrayLike<number>, kept: Uint32Array, rows: number): Float64Array {
-  const spread = new Float64Array(rows).fill(NaN);
-  for (let i = 0; i < kept.length; i++) spread[kept[i]] = values[i];
-  return spread;
+export function spreadRows<T>(values: ArrayLike<T>, kept: Uint32Array, rows: number): (T | number)[] {
+  const all = new Array<T | number>(rows).fill(NaN);
+  kept.forEach((row, i) => (all[row] = values[i]));
+  return all;
 }
 
 function gather(columns: Column[], kept: Uint32Array): Float64Array {

@@ -45,3 +45,8 @@ test.each([
 ])('%s is refused in one line', (line, message) => {
   expect(cli.refusal(line)).toContain(message);
 });
+
+test("the help of predict gives --columns no default, since the model's names are that", () => {
+  expect(cli.run('fit --help').stdout).toMatch(/--columns LIST.*default/);
+  expect(cli.run('predict --help').stdout).toMatch(/--columns LIST.*4-6$/m);
+});
