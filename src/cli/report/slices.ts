@@ -13,7 +13,8 @@ export function sampleOf({ data: { x } }: Problem): Matrix {
 
 /** The row nearest the medians and the commonest levels. Those themselves may be a mixture that never occurs. */
 export function typicalRow({ problem, relevance }: Findings): number {
-  const [x, rows] = [sampleOf(problem), thinned(problem.data.x.shape[0], SAMPLE)];
+  const rows = thinned(problem.data.x.shape[0], SAMPLE);
+  const x = takeRows(problem.data.x, rows);
   const distances = new Float64Array(rows.length);
   for (const { columns, value: weight } of relevance) {
     for (const j of columns) {
