@@ -1,11 +1,9 @@
 import type * as Plot from '@observablehq/plot';
+import { MILLISECONDS_A_DAY, UNIX_EPOCH } from '../../src/table/dates.js';
 import { labelOf, type Axis, type Interval } from '../data/dataset.js';
 
-/** Days from 1899-12-30, where the table reader's dates start, to 1970-01-01. */
-const UNIX_EPOCH = 25_569;
-
 function toDate(days: number): Date {
-  return new Date((days - UNIX_EPOCH) * 86_400_000);
+  return new Date((days - UNIX_EPOCH) * MILLISECONDS_A_DAY);
 }
 
 /** A value as Plot's scale for that axis takes it. */
@@ -15,7 +13,7 @@ export function place(value: number, axis: Axis): number | Date {
 
 /** The inverse of `place`. */
 export function valueOf(placed: number | Date): number {
-  return placed instanceof Date ? placed.getTime() / 86_400_000 + UNIX_EPOCH : placed;
+  return placed instanceof Date ? placed.getTime() / MILLISECONDS_A_DAY + UNIX_EPOCH : placed;
 }
 
 export function scaleOf(axis: Axis, range = axis.range): Plot.ScaleOptions {

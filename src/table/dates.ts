@@ -4,8 +4,9 @@ import type { DateOrder } from './options.js';
  * Dates count days from 1899-12-30, as spreadsheets do, so a date that lost its format and was saved
  * as a serial number lands on the same axis. Saved models depend on this origin.
  */
-const UNIX_EPOCH = 25_569;
-const SECONDS_A_DAY = 86_400;
+export const UNIX_EPOCH = 25_569;
+export const SECONDS_A_DAY = 86_400;
+export const MILLISECONDS_A_DAY = 1000 * SECONDS_A_DAY;
 const LONGEST_DATE = 64;
 
 const MONTHS = 'january february march april may june july august september october november december';

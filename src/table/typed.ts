@@ -2,12 +2,12 @@
  * The typed values of binary formats as the cells that text would have for them. They then take the same path as text,
  * so a table gives the same numbers, kinds and levels in every format.
  */
+import { SECONDS_A_DAY } from './dates.js';
 import type { Cell } from './readings.js';
 
 /** Stands for a value that is neither a number nor text, such as a list. */
 export const NESTED = '[…]';
 
-const SECONDS_A_DAY = 86_400;
 /** The latest instant that `Date` has, in seconds. */
 const LAST_SECOND = 8.64e12;
 

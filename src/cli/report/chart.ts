@@ -1,5 +1,6 @@
 /** What the report's charts share: sizes, colours, axes and legends. */
 import * as Plot from '@observablehq/plot';
+import { MILLISECONDS_A_DAY, UNIX_EPOCH } from '../../table/dates.js';
 import { rounded } from '../format.js';
 import type { Problem } from '../problem.js';
 import { document, element, type Child } from './html.js';
@@ -11,8 +12,6 @@ export const PALETTE = Plot.scale({ color: { type: 'categorical', domain: [...Ar
 
 /** A chart is drawn for a phone's width, and a wide one again for a desktop's. */
 const [NARROW, WIDE] = [340, 1040];
-/** The spreadsheet's day number of 1970-01-01. */
-const [EPOCH, DAY] = [25_569, 86_400_000];
 
 export function chart(caption: string, options: Plot.PlotOptions, ...below: Child[]): HTMLElement {
   return element('figure', element('figcaption', caption), drawn(caption, options), ...below);
@@ -61,7 +60,7 @@ export function ramp(colours: string[], thresholds: number[]): Element {
 export function axisOf({ names, kinds }: Problem, j: number): [Plot.ScaleOptions, (value: number) => number] {
   const label = shortened(names.inputs[j], 40);
   return kinds[j] === 'date'
-    ? [{ label, type: 'utc' }, (days) => (days - EPOCH) * DAY]
+    ? [{ label, type: 'utc' }, (days) => (days - UNIX_EPOCH) * MILLISECONDS_A_DAY]
     : [{ label, tickFormat: tick }, (value) => value];
 }
 

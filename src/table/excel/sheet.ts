@@ -1,5 +1,6 @@
 /** The rows of one worksheet. */
 import { show } from '../../core/errors.js';
+import { MILLISECONDS_A_DAY, UNIX_EPOCH } from '../dates.js';
 import { type Budget, expect } from '../packed/budget.js';
 import type { Zip } from '../packed/zip.js';
 import type { Cell } from '../readings.js';
@@ -10,9 +11,8 @@ import { type Attributes, type Listener, parseInSteps, Runs } from './xml.js';
 
 /** The size of a worksheet. */
 const [MOST_ROWS, MOST_COLUMNS] = [1 << 20, 1 << 14];
-const MILLISECONDS_A_DAY = 86_400_000;
-/** The serial numbers of 1970-01-01, of 1904-01-01, and of the day after the last that a workbook has. */
-const [SERIAL_1970, SERIAL_1904, SERIAL_10000] = [25_569, 1462, 2_958_466];
+/** The serial numbers of 1904-01-01, and of the day after the last that a workbook has. */
+const [SERIAL_1904, SERIAL_10000] = [1462, 2_958_466];
 
 export class SheetReader implements Listener {
   /** The formulas that were saved without a result. */
@@ -106,5 +106,5 @@ function numberCell(value: number, style: Style, from1904: boolean): Cell {
   }
   // Excel counts a 29 February 1900, which there was not.
   const shift = from1904 ? SERIAL_1904 : value >= 1 && value < 60 ? 1 : 0;
-  return instantCell(BigInt(milliseconds + (shift - SERIAL_1970) * MILLISECONDS_A_DAY), 3, false);
+  return instantCell(BigInt(milliseconds + (shift - UNIX_EPOCH) * MILLISECONDS_A_DAY), 3, false);
 }
